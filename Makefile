@@ -1,0 +1,40 @@
+VENV ?= .venv
+PYTHON ?= python3
+BIN := $(VENV)/bin
+SFSGL := $(BIN)/sfsgl
+OUT := out
+READY := $(VENV)/.installed
+READY_DEV := $(VENV)/.installed-dev
+
+.PHONY: install demo test lint bench clean
+
+install: $(READY)
+
+$(READY): pyproject.toml tools/install.sh
+	sh tools/install.sh "$(PYTHON)" "$(VENV)"
+	@touch $@
+
+$(READY_DEV): $(READY)
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e ".[dev]"
+	@touch $@
+
+demo: $(READY)
+	$(SFSGL) simulate testcases/small.sp -o $(OUT)/demo/measured.npz
+	$(SFSGL) learn $(OUT)/demo/measured.npz -o $(OUT)/demo/learned.sp
+	$(SFSGL) verify testcases/small.sp -c configs/power.yaml -o $(OUT)/demo/original
+	$(SFSGL) verify $(OUT)/demo/learned.sp -c configs/power.yaml -o $(OUT)/demo/learned
+
+lint: $(READY_DEV)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+test: lint
+	$(BIN)/python -m pytest $(PYTEST_ARGS)
+
+bench: $(READY)
+	$(BIN)/python -m benchmarks $(BENCH)
+
+clean:
+	rm -rf $(OUT) build dist *.egg-info

@@ -1,0 +1,1 @@
+"""Vectorless power-grid and thermal verification, from a netlist or from measurements."""

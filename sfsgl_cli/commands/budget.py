@@ -1,0 +1,37 @@
+"""`sfsgl budget`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from sfsgl_cli.commands import shared
+from sfsgl_cli.commands.shared import FILE
+
+
+@click.command(context_settings={"show_default": True})
+@click.argument("grid", type=FILE)
+@click.option("-o", "--output", type=FILE, help="The constraints file to write.  [default: standard output]")
+@click.option("-c", "--constraints", type=FILE, help="Keep the groups of this file instead of drafting them.")
+@click.option("--limit", metavar="LIMIT", help="Find the largest total budget that meets this: 5%, 90mV, 85C.")
+@click.option("--tiles", metavar="ACROSSxUP", help="Group by tiles, even where load names show blocks.")
+@click.option("--group-budget", metavar="BUDGET", default="50%", help="Of each drafted group.")
+@click.option("--total", metavar="BUDGET", default="30%", help="Of each net, where no limit sets it.")
+@shared.grid_options
+@shared.common_options
+def budget(grid: Path, output: Path | None, **options: Any) -> None:
+    """Draft a constraints file, or find the largest total that passes.
+
+    \b
+    Example:
+      sfsgl budget grid.sp -o budgets.yaml
+      sfsgl budget grid.sp -c budgets.yaml --limit 1% -o largest.yaml
+    """
+    with shared.working() as progress:
+        from sfsgl_cli.jobs.budget import BudgetOptions, budget_files
+
+        text, findings = budget_files(shared.grid_source(grid), BudgetOptions(**options), output, progress)
+    if output:
+        shared.say("\n".join([*findings, f"Wrote {output}"]))
+    else:
+        click.echo(text, nl=False)

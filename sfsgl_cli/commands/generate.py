@@ -1,0 +1,36 @@
+"""`sfsgl generate`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from sfsgl_cli.commands.shared import FILE, common_options, say, seed_option, working
+
+
+@click.command(context_settings={"show_default": True})
+@click.argument("kind", type=click.Choice(["power"]), default="power")
+@click.option("-o", "--output", type=FILE, required=True, help="The deck to write.")
+@click.option("--nodes", type=click.IntRange(16), default=10_000, help="About this many.")
+@click.option("--layers", type=click.IntRange(2, 10), default=4, help="Metal layers of a power grid.")
+@click.option("--nets", type=click.IntRange(1, 2), default=2, help="1 for power alone, 2 for ground too.")
+@click.option("--blocks", type=click.IntRange(1, 100), default=4, help="Load blocks along each side.")
+@click.option("--load-share", type=click.FloatRange(0, 0.4, min_open=True), default=0.29, help="Loads for each node.")
+@click.option("--supply", type=click.FloatRange(0, 1000, min_open=True), default=1.0, help="In volts.")
+@seed_option
+@common_options
+def generate(kind: str, output: Path, seed: int, **plan: Any) -> None:
+    """Generate a grid to try things on.
+
+    A power grid has layers of straps of uneven width with some missing, vias, pads, and loads named by their block.
+
+    \b
+    Example:
+      sfsgl generate power --nodes 100000 -o grid.sp
+    """
+    with working() as progress:
+        from sfsgl_cli.jobs.generate import generate_files
+        from sfsgl_cli.simulate.power_grid import PowerGridPlan
+
+        grid = generate_files(kind, PowerGridPlan(**plan), seed, output, progress)
+    say(f"Wrote {output}: {grid.design.size:,} nodes, {len(grid.resistors):,} edges, {len(grid.design.loads):,} loads")

@@ -1,0 +1,78 @@
+"""The `sfsgl` command: its subcommands, and what each kind of failure becomes."""
+
+import gc
+import logging
+import os
+import signal
+import sys
+from importlib import import_module
+from typing import Any
+
+import click
+
+from sfsgl_cli.runtime import __version__
+from sfsgl_cli.runtime.errors import describe_failure, log
+
+COMMANDS = ("solve", "simulate", "learn", "verify", "budget", "generate")
+
+
+class _Commands(click.Group):
+    """Each command is the function of that name in the module of that name."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return getattr(import_module(f"sfsgl_cli.commands.{cmd_name}"), cmd_name) if cmd_name in COMMANDS else None
+
+    def invoke(self, ctx: click.Context) -> Any:
+        """Status 1 means a violated limit and nothing else, so no failure is left for click to handle."""
+        handler = _Warnings()
+        log.addHandler(handler)
+        try:
+            return super().invoke(ctx)
+        except (click.ClickException, click.exceptions.Exit):
+            raise
+        except (Exception, KeyboardInterrupt) as error:
+            if os.environ.get("SFSGL_TRACEBACK"):
+                raise
+            status, message = describe_failure(error)
+            click.echo(f"error: {message}", err=True)
+            raise click.exceptions.Exit(status) from None
+        finally:
+            log.removeHandler(handler)
+
+
+class _Warnings(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(f"warning: {record.getMessage()}", file=sys.stderr, flush=True)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(__version__, "--version", prog_name="sfsgl", message="%(prog)s %(version)s")
+@click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors.")
+def cli(quiet: bool) -> None:
+    """The worst voltage drop or temperature rise that any workload within your budgets can cause.
+
+    Exit status: 0 done and within limits, 1 a limit is violated, 2 bad input or usage, 3 any other failure.
+
+    \b
+    Example:
+      sfsgl generate --nodes 5000 -o grid.sp
+      sfsgl budget grid.sp -o budgets.yaml
+      sfsgl verify grid.sp -c budgets.yaml --limit 5% -o result
+    """
+
+
+def main() -> None:
+    # Start-up makes many objects and no garbage; idle BLAS threads would spin against ours.
+    gc.set_threshold(200_000)
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        cli(prog_name="sfsgl")
+    finally:
+        gc.freeze()

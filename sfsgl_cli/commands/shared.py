@@ -1,0 +1,84 @@
+"""Options and helpers that several commands share."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+from sfsgl_cli.runtime.progress import Progress
+
+if TYPE_CHECKING:
+    from sfsgl_cli.formats.grids import GridSource
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+FILE = click.Path(path_type=Path, readable=False)
+seed_option = click.option(
+    "--seed", type=click.IntRange(0), default=0, show_default=True, help="Of every random choice."
+)
+constraints_option = click.option("-c", "--constraints", type=FILE, help="Budgets and the limit, in YAML.")
+
+
+def _options(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    def decorate(command: Command) -> Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+def _remember(context: click.Context, option: click.Parameter, value: Any) -> None:
+    context.meta[f"sfsgl.{option.name}"] = value
+
+
+def _kept(*names: str, **settings: Any) -> Callable[[Command], Command]:
+    """An option that is read from the context instead of being passed to the command."""
+    return click.option(*names, expose_value=False, callback=_remember, **settings)
+
+
+def _given(name: str) -> Any:
+    return click.get_current_context().meta.get(f"sfsgl.{name}")
+
+
+common_options: Callable[[Any], Any] = _options(
+    _kept("-j", "--jobs", type=click.IntRange(1), help="Use at most this many threads.  [default: all cores]"),
+    _kept("-q", "--quiet", is_flag=True, help="Print only warnings and errors."),
+)
+grid_options: Callable[[Any], Any] = _options()
+
+
+def grid_source(path: Path) -> "GridSource":
+    from dataclasses import fields
+
+    from sfsgl_cli.formats.grids import GridSource
+
+    return GridSource(path, *(_given(field.name) for field in fields(GridSource)[1:]))
+
+
+def is_quiet() -> bool:
+    return bool(_given("quiet") or click.get_current_context().find_root().params.get("quiet"))
+
+
+def say(line: str) -> None:
+    if not is_quiet():
+        click.echo(line)
+
+
+@contextmanager
+def working() -> Iterator[Progress]:
+    """Cap the threads and show progress."""
+    import os
+
+    from sfsgl_cli.report.progress import show_progress
+    from sfsgl_cli.runtime.threads import set_threads
+
+    set_threads(_given("jobs"))
+    if _given("jobs"):
+        os.environ.update(
+            dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), str(_given("jobs")))
+        )
+    with show_progress(is_quiet()) as progress:
+        yield progress

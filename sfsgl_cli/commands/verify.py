@@ -1,0 +1,47 @@
+"""`sfsgl verify`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from sfsgl_cli.commands import shared
+from sfsgl_cli.commands.shared import FILE
+
+
+@click.command(context_settings={"show_default": True})
+@click.argument("grid", type=FILE)
+@shared.constraints_option
+@click.option("-o", "--output", type=FILE, help="The folder for nodes.csv, summary.json and the rest.")
+@click.option("--nodes", metavar="all|COUNT|FILE", default="all", help="Bound all, or solve some exactly.")
+@click.option(
+    "--gap", metavar="SHARE", default="1%", help="The most that a node's bounds may differ, of the worst drop."
+)
+@click.option("--limit", metavar="LIMIT", help="Like 5%, 90mV, 85C or 358K. Overrides the constraints file.")
+@click.option(
+    "--solver", type=click.Choice(["auto", "highs"]), default="auto", help="auto: HiGHS only if groups cross."
+)
+@click.option("--edges", metavar="all|pads|lateral|none|FILE", help="Worst currents or gradients of these edges.")
+@click.option("--edge-limit", metavar="LIMIT", help="Like 20mA, 5mV or 3K/mm.")
+@click.option("--decks/--no-decks", default=True, help="Write each net's worst case as a SPICE deck.")
+@shared.seed_option
+@shared.grid_options
+@shared.common_options
+def verify(grid: Path, output: Path | None, **options: Any) -> None:
+    """Find the worst case at every node under the budgets.
+
+    Exits with status 1 if a limit is violated.
+
+    \b
+    Example:
+      sfsgl verify grid.sp -c budgets.yaml --limit 5% -o result
+    """
+    with shared.working() as progress:
+        from sfsgl_cli.jobs.verify import VerifyOptions, verify_files
+
+        summary = verify_files(shared.grid_source(grid), VerifyOptions(**options), output, progress)
+    if not shared.is_quiet():
+        from sfsgl_cli.report.terminal import print_verification
+
+        print_verification(summary)
+    click.get_current_context().exit(int(summary["passed"] is False))

@@ -1,0 +1,155 @@
+"""Matrix Market and METIS graphs. Nodes are named by their numbers, from 1; weights are conductances."""
+
+import io
+import warnings
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+import scipy.sparse as sp
+
+from sfsgl_cli.formats.output import write_text
+from sfsgl_cli.formats.text import read_text
+from sfsgl_cli.model.arrays import Mask, Matrix, Vector
+from sfsgl_cli.model.graph import Graph
+from sfsgl_cli.model.netlist import GROUND, Netlist
+from sfsgl_cli.runtime.errors import InputError, excerpt
+from sfsgl_cli.runtime.limits import enforce, require_memory
+from sfsgl_cli.runtime.threads import slices
+from sfsgl_cli.simulate.gallery import bare_graph
+
+
+def read_matrix_market(path: Path) -> Netlist:
+    """An adjacency matrix, or a Laplacian (negative off the diagonal) whose excess diagonal is its pads."""
+    lines = _numbered_lines(path, keep_first=True)
+    lines = [line for line in lines if line[1].strip()]
+    banner = lines[0][1].lower().split() if lines else []
+    if banner[:3] != ["%%matrixmarket", "matrix", "coordinate"] or len(banner) != 5 or len(lines) < 2:
+        raise InputError(f"{path}:1: expected '%%MatrixMarket matrix coordinate FIELD SYMMETRY' and a line of sizes.")
+    if banner[3] not in ("real", "double", "integer", "pattern") or banner[4] not in ("general", "symmetric"):
+        raise InputError(f"{path}:1: a {banner[3]} {banner[4]} matrix is not a resistor network.")
+    size, columns, count = _sizes(path, lines[1], 3, 3)
+    body = lines[2:]
+    if size != columns or count != len(body):
+        raise InputError(
+            f"{path}:{lines[1][0]}: a graph needs a square matrix with all its entries; this says {size} by {columns} "
+            f"with {count:,}, and {len(body):,} follow."
+        )
+    entries = _table(path, body, 2 if banner[3] == "pattern" else 3)
+    numbers = np.array([number for number, _ in body])
+    _check_nodes(path, numbers, entries[:, :2], size)
+    (rows, cols), values = (
+        entries[:, :2].T.astype(np.int64) - 1,
+        entries[:, 2] if len(entries.T) > 2 else np.ones(count),
+    )
+    off = (rows != cols) & (values != 0)
+    is_laplacian = bool(off.any() and values[off][0] < 0)
+    _refuse(path, numbers, off & ((values < 0) != is_laplacian), "entries off the diagonal have both signs")
+    weights = sp.csr_matrix((np.abs(values[off]), (rows[off], cols[off])), shape=(size, size))
+    upper, lower = sp.triu(weights), sp.tril(weights).T
+    if upper.nnz and lower.nnz and banner[4] == "general":
+        if abs(upper - lower).max() > 1e-9 * weights.max():
+            raise InputError(f"{path}: the matrix is not symmetric, so it is not a resistor network.")
+        edges = upper.tocoo()
+    else:
+        edges = upper.maximum(lower).tocoo()
+    pads: Vector = np.zeros(size)
+    diagonal = rows == cols
+    if is_laplacian and diagonal.any():
+        degree = Graph(edges.row, edges.col, edges.data, pads).degrees()
+        pads = np.bincount(rows[diagonal], values[diagonal], size) - degree
+        _refuse(path, numbers, diagonal & (pads < -1e-5 * degree)[rows], "the diagonal is less than the row's weights")
+        pads[pads < (1e-12 if pads.min() >= -1e-12 * degree.max() else 1e-5) * degree] = 0
+    padded = np.flatnonzero(pads)
+    ends = np.append(edges.row, padded), np.append(edges.col, np.full(len(padded), GROUND))
+    return bare_graph(size, *ends, np.append(edges.data, pads[padded]), str(path))
+
+
+def read_metis(path: Path) -> Netlist:
+    lines = _numbered_lines(path)
+    start = next((k for k, (_, text) in enumerate(lines) if text.strip()), None)
+    if start is None:
+        raise InputError(f"{path}: the file is empty.")
+    size, count, code, constraints = [*_sizes(path, lines[start], 2, 4), 0, 0][:4]
+    body, weighted = lines[start + 1 :], code % 10
+    if len(body) < size or any(text.strip() for _, text in body[size:]):
+        raise InputError(f"{path}:{lines[start][0]}: this says {size:,} nodes, and {len(body):,} lines follow.")
+    skipped = bool(code // 100) + bool(code // 10 % 10) * (constraints or 1)
+    fields = [text.split()[skipped:] for _, text in body[:size]]
+    lengths, numbers, width = (
+        np.array(list(map(len, fields))),
+        np.array([k for k, _ in body[:size]]),
+        1 + bool(weighted),
+    )
+    _refuse(path, numbers, lengths % width > 0, "a neighbour has no weight")
+    numbers = np.repeat(numbers, lengths)
+    entries = _table(path, list(zip(numbers.tolist(), chain.from_iterable(fields))), 1).reshape(-1, width)
+    numbers, weights = numbers[::width], entries[:, 1] if weighted else np.ones(len(entries))
+    _check_nodes(path, numbers, entries[:, :1], size)
+    _refuse(path, numbers, weights <= 0, "a weight must be positive")
+    rows, columns = np.repeat(np.arange(size), lengths // width), entries[:, 0].astype(np.int64) - 1
+    matrix = sp.csr_matrix((weights, (rows, columns)), shape=(size, size))
+    if len(rows):
+        _refuse(
+            path, numbers, np.asarray((matrix - matrix.T)[rows, columns]).ravel() != 0, "an edge is not listed back"
+        )
+    edges = sp.triu(matrix, 1).tocoo()
+    if edges.nnz != count:
+        raise InputError(f"{path}:{lines[start][0]}: this says {count:,} edges, and the lines list {edges.nnz:,}.")
+    return bare_graph(size, edges.row, edges.col, edges.data, str(path))
+
+
+def write_matrix_market(path: Path, graph: Graph) -> None:
+    """The lower triangle of `G`."""
+    lower = sp.tril(graph.matrix()).tocoo()
+    head = f"%%MatrixMarket matrix coordinate real symmetric\n{graph.size} {graph.size} {lower.nnz}\n"
+    columns = lower.row + 1, lower.col + 1, lower.data
+    parts = (zip(*(column[part].tolist() for column in columns)) for part in slices(lower.nnz, 1 << 15))
+    write_text(path, chain([head], ("".join(f"{i} {j} {value!r}\n" for i, j, value in part) for part in parts)))
+
+
+def _numbered_lines(path: Path, keep_first: bool = False) -> list[tuple[int, str]]:
+    lines = enumerate(read_text(path).split("\n")[:-1], 1)
+    return [
+        (k, text) for k, text in lines if not text.lstrip().startswith("%") or (keep_first and "%%M" in text.upper())
+    ]
+
+
+def _sizes(path: Path, line: tuple[int, str], least: int, most: int) -> list[int]:
+    words = line[1].split()
+    if not least <= len(words) <= most or not all(
+        word.isascii() and word.isdigit() and len(word) < 19 for word in words
+    ):
+        raise InputError(f"{path}:{line[0]}: expected the graph's sizes, and found '{excerpt(line[1])}'.")
+    enforce("ELEMENTS", int(words[0]), f"{path}:{line[0]}: the node count")
+    require_memory(400 * int(words[0]), f"{path}:{line[0]}: a graph of this size")
+    return [int(word) for word in words]
+
+
+def _table(path: Path, lines: list[tuple[int, str]], width: int) -> Matrix:
+    def parse(chosen: list[tuple[int, str]]) -> Matrix | None:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                table = np.loadtxt(io.StringIO("\n".join(text for _, text in chosen)), ndmin=2, comments=None)
+        except ValueError:
+            return None
+        return table if table.shape == (len(chosen), width) and np.isfinite(table).all() else None
+
+    table = parse(lines) if lines else np.zeros((0, width))
+    if table is not None:
+        return table
+    while len(lines) > 1:
+        half = len(lines) // 2
+        lines = lines[:half] if parse(lines[:half]) is None else lines[half:]
+    raise InputError(f"{path}:{lines[0][0]}: expected {width} finite number(s), and found '{excerpt(lines[0][1])}'.")
+
+
+def _check_nodes(path: Path, numbers: Vector, nodes: Matrix, size: int) -> None:
+    bad = np.any((nodes < 1) | (nodes > size) | (nodes % 1 != 0), axis=1)
+    _refuse(path, numbers, bad, f"a node number must be a whole number from 1 to {size:,}")
+
+
+def _refuse(path: Path, numbers: Vector, bad: Mask, cause: str) -> None:
+    if bad.any():
+        raise InputError(f"{path}:{numbers[np.argmax(bad)]}: {cause}.")

@@ -1,0 +1,131 @@
+"""Measurements as `.npz`: arrays only, never pickles."""
+
+import io
+import json
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from sfsgl_cli.formats.output import whole_file
+from sfsgl_cli.formats.text import COMPRESSED, check_expansion, read_bytes
+from sfsgl_cli.model.arrays import Matrix
+from sfsgl_cli.model.grid import Design
+from sfsgl_cli.model.measurements import Measurements
+from sfsgl_cli.model.names import Names
+from sfsgl_cli.model.netlist import Loads
+from sfsgl_cli.model.thermal import Thermal
+from sfsgl_cli.runtime.errors import InputError, excerpt, some, suggestion
+
+FORMAT_VERSION = 1
+
+
+def write_measurements(path: Path, measured: Measurements) -> None:
+    arrays: dict[str, Any] = {"format_version": FORMAT_VERSION, "nodes": measured.nodes.tolist()}
+    arrays["voltages"] = measured.voltages
+    if measured.currents is not None:
+        arrays["currents"] = measured.currents
+    if measured.current_nodes is not None:
+        arrays["current_nodes"] = measured.current_nodes.tolist()
+    if design := measured.design:
+        loads = design.loads
+        arrays |= {"design_names": design.names.text, "design_node": design.node, "design_supply": design.supply}
+        arrays |= {"load_names": loads.names.text, "load_nominal": loads.nominal, "load_peak": loads.peak}
+        arrays |= {"load_starts": loads.spread.indptr, "load_at": loads.spread.indices, "load_share": loads.spread.data}
+        arrays["units"] = ["K", "W"] if design.thermal else ["V", "A"]
+        arrays["thermal"] = json.dumps(design.thermal and design.thermal.to_json())
+    buffer = io.BytesIO() if path.suffix.lower() in COMPRESSED else None
+    with whole_file(path) as stream:
+        np.savez(buffer or stream, **arrays)
+        stream.write(buffer.getvalue() if buffer else b"")
+
+
+def read_measurements(path: Path) -> Measurements:
+    arrays = _read_arrays(path)
+    version = arrays.get("format_version", np.array(FORMAT_VERSION))
+    if version.size != 1 or version.dtype.kind not in "iuf" or version.item() > FORMAT_VERSION:
+        raise InputError(f"{path}: it has format {excerpt(str(version))}, from a later sfsgl. Upgrade to read it.")
+    for key in ("nodes", "voltages"):
+        if key not in arrays:
+            raise InputError(f"{path}: there is no array '{key}'; it has {some(list(arrays)) or 'none'}.")
+    for key in arrays:
+        if "currents" not in arrays and key != "current_nodes" and suggestion(key, ["currents"]):
+            raise InputError(f"{path}: the array '{excerpt(key)}' is unknown. Did you mean 'currents'?")
+    nodes = _names(path, "nodes", arrays["nodes"])
+    driven = _names(path, "current_nodes", arrays["current_nodes"]) if "current_nodes" in arrays else None
+    voltages, currents = _values(path, "voltages", arrays["voltages"], nodes, None), None
+    if "currents" in arrays:
+        currents = _values(path, "currents", arrays["currents"], driven or nodes, voltages.shape[1])
+    design = _design(path, arrays) if "design_names" in arrays else None
+    return Measurements(nodes, voltages, currents, driven, design, str(path))
+
+
+def _read_arrays(path: Path) -> dict[str, np.ndarray]:
+    source = path if path.is_file() and zipfile.is_zipfile(path) else io.BytesIO(read_bytes(path))
+    arrays, name = {}, None
+    try:
+        with zipfile.ZipFile(source) as archive:
+            check_expansion(path, sum(member.file_size for member in archive.infolist()), path.stat().st_size)
+            for name in archive.namelist():
+                with archive.open(name) as member:
+                    arrays[name.removesuffix(".npy")] = np.lib.format.read_array(member, allow_pickle=False)
+    except InputError:
+        raise
+    except Exception as error:  # zipfile and NumPy's header parser raise many kinds on damaged input
+        if "pickle" in str(error):
+            raise InputError(
+                f"{path}: '{name}' holds pickled Python objects, which are never loaded. Store names as "
+                "np.array(names, dtype=str)."
+            ) from None
+        raise InputError(f"{path}: this is not an .npz archive, or it is truncated or damaged ({error}).") from None
+    return arrays
+
+
+def _names(path: Path, key: str, array: np.ndarray) -> Names:
+    if array.ndim != 1 or array.dtype.kind not in "USiu" or not len(array):
+        raise InputError(f"{path}: '{key}' must be a list of names; it has shape {array.shape} and type {array.dtype}.")
+    words = [word.decode(errors="replace") if isinstance(word, bytes) else str(word) for word in array.tolist()]
+    names = Names.from_lines("\n".join([*words, ""]).encode(errors="replace"))
+    if len(names) != len(words) or not all(word.strip() for word in words):
+        raise InputError(f"{path}: a name in '{key}' is empty or has a line break in it.")
+    if len(repeats := names.repeats()):
+        raise InputError(
+            f"{path}: '{key}' has duplicate names (case is ignored): {some(names.take(repeats).tolist())}."
+        )
+    return names
+
+
+def _values(path: Path, key: str, array: np.ndarray, rows: Names, columns: int | None) -> Matrix:
+    if array.dtype.kind not in "fiu":
+        raise InputError(f"{path}: '{key}' must hold real numbers, and has type {array.dtype}.")
+    if array.ndim != 2 or len(array) != len(rows) or array.shape[1] != (columns or array.shape[1] or 1):
+        raise InputError(
+            f"{path}: '{key}' has shape {array.shape}; it needs a row for each of the {len(rows):,} nodes and a column "
+            f"for each {f'of the {columns} measurements' if columns else 'measurement'}."
+        )
+    if not np.isfinite(array).all():
+        row, column = np.argwhere(~np.isfinite(array))[0]
+        raise InputError(f"{path}: '{key}' is NaN or infinite at node {excerpt(rows[row])}, measurement {column + 1}.")
+    return np.ascontiguousarray(array, dtype=np.float64)
+
+
+def _design(path: Path, arrays: dict[str, np.ndarray]) -> Design:
+    try:
+        names, load_names = (Names.from_lines(arrays[key].astype(np.uint8)) for key in ("design_names", "load_names"))
+        parts = arrays["load_share"], arrays["load_at"], arrays["load_starts"]
+        spread = sp.csc_matrix(parts, shape=(len(names), len(load_names)), dtype=np.float64)
+        spread.check_format(full_check=True)
+        nominal, peak = (arrays[key].astype(float).reshape(len(load_names)) for key in ("load_nominal", "load_peak"))
+        node, supply = arrays["design_node"].astype(np.int64).reshape(len(names)), arrays["design_supply"].astype(float)
+        if not np.isfinite(np.concatenate([nominal, peak, spread.data, supply.reshape(len(names))])).all():
+            raise ValueError("a value is not finite")
+        if node.min() < -1 or node.max() >= len(names) or np.any(peak < 0):
+            raise ValueError("a value is out of range")
+        thermal = json.loads(str(arrays["thermal"]))
+        return Design(
+            names, node, supply, Loads(load_names, spread, nominal, peak), thermal and Thermal.from_json(thermal)
+        )
+    except (KeyError, ValueError, TypeError, AttributeError) as error:
+        raise InputError(f"{path}: the stored loads and supplies are incomplete or damaged ({error}).") from None

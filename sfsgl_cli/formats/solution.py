@@ -1,0 +1,17 @@
+"""A static solution as CSV, or in IBM's form."""
+
+from pathlib import Path
+
+from sfsgl_cli.formats.output import write_text
+from sfsgl_cli.formats.table import write_table
+from sfsgl_cli.formats.text import suffix_of
+from sfsgl_cli.model.results import Solution
+
+
+def write_solution(path: Path, solution: Solution) -> None:
+    names = solution.grid.design.names
+    if suffix_of(path) == ".solution":
+        lines = [f"{name}  {value:.9e}\n" for name, value in zip(names, solution.value.tolist())]
+        write_text(path, "".join(lines) + "G  0.000000000e+00\n")
+    else:
+        write_table(path, {"node": names, "value": solution.value, "drop": solution.drop})

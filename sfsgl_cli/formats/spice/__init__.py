@@ -1,0 +1,1 @@
+"""SPICE decks: scanning, hierarchy, cards, and writing."""

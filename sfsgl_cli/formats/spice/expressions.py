@@ -1,0 +1,190 @@
+"""Parameters and their arithmetic: a small evaluator that can do nothing but compute a number."""
+
+from __future__ import annotations
+
+import math
+import operator
+import re
+from collections.abc import Callable
+from functools import lru_cache
+
+from sfsgl_cli.formats.spice.numbers import MANTISSA, CardError, parse_number
+from sfsgl_cli.runtime.errors import excerpt, suggestion
+from sfsgl_cli.runtime.limits import limit
+
+NAME = re.compile(r"[a-z_][\w$]*", re.IGNORECASE | re.ASCII)
+_TOKEN = re.compile(rf"{MANTISSA}[a-zµμ]*|{NAME.pattern}|\*\*|[<>=!]=|&&|\|\||\S", re.ASCII)
+_CLOSERS = {"(": ")", "{": "}", "'": "'", '"': '"'}
+
+_BINARY: dict[str, tuple[int, Callable[[float, float], float]]] = {
+    "||": (1, lambda a, b: bool(a or b)),
+    "&&": (2, lambda a, b: bool(a and b)),
+    "==": (3, operator.eq),
+    "!=": (3, operator.ne),
+    "<": (4, operator.lt),
+    "<=": (4, operator.le),
+    ">": (4, operator.gt),
+    ">=": (4, operator.ge),
+    "+": (5, operator.add),
+    "-": (5, operator.sub),
+    "*": (6, operator.mul),
+    "/": (6, operator.truediv),
+    "%": (6, math.fmod),
+    "**": (7, math.pow),
+    "^": (7, math.pow),
+}
+_POWER = 7
+_FUNCTIONS: dict[str, Callable[..., float]] = {
+    **{name: getattr(math, name) for name in ("sqrt", "exp", "log10", "pow", "floor", "ceil")},
+    **{name: getattr(math, name) for name in ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh")},
+    "log": lambda x: math.log(x),
+    "ln": lambda x: math.log(x),
+    "abs": abs,
+    "min": min,
+    "max": max,
+    "int": math.trunc,
+    "nint": lambda x: round(x),
+    "sqr": lambda x: x * x,
+    "sgn": lambda x: (x > 0) - (x < 0),
+    "pwr": lambda x, y: math.pow(abs(x), y),
+}
+
+Formula = Callable[["Scope"], float]
+
+
+class Scope:
+    """Parameters by lower-case name. A text is evaluated when first used, so the order of definitions is free."""
+
+    def __init__(self, definitions: dict[str, str | float], parent: Scope | None = None) -> None:
+        self.definitions = dict(definitions)
+        self.parent = parent
+        self._open: set[str] = set()
+
+    def value(self, name: str) -> float:
+        scope: Scope | None = self
+        while scope and (name not in scope.definitions or name in scope._open):
+            scope = scope.parent
+        if scope is None:
+            return self._missing(name)
+        found = scope.definitions[name]
+        if isinstance(found, str):
+            scope._open.add(name)
+            try:
+                found = scope.definitions[name] = evaluate(found, scope)
+            finally:
+                scope._open.discard(name)
+        return found
+
+    def _missing(self, name: str) -> float:
+        known: list[str] = []
+        scope: Scope | None = self
+        while scope:
+            known += scope.definitions
+            scope = scope.parent
+        if name in known:
+            raise CardError(f"parameter '{name}' is defined in terms of itself")
+        if name == "pi":
+            return math.pi
+        if name in ("nan", "inf", "infinity"):
+            raise CardError(f"'{name}' is not a finite number")
+        hint = suggestion(name, known[:1000]).replace(" Did", "; did").removesuffix("?")
+        raise CardError(f"'{excerpt(name)}' is neither a number nor a defined parameter{hint}")
+
+
+def evaluate(text: str, scope: Scope) -> float:
+    """The finite value of a number, a parameter or an expression."""
+    try:
+        value = parse_number(text)
+        value = float(_compile(text.lower())(scope)) if value is None else value
+    except CardError:
+        raise
+    except RecursionError:
+        raise CardError(f"'{excerpt(text)}' is too long or nested too deeply") from None
+    except (ArithmeticError, ValueError, TypeError) as error:
+        raise CardError(f"'{excerpt(text)}' cannot be computed ({error})") from None
+    if not math.isfinite(value):
+        raise CardError(f"'{excerpt(text)}' is not a finite number")
+    return value
+
+
+@lru_cache(maxsize=4096)
+def _compile(text: str) -> Formula:
+    if re.fullmatch(r"[+-]?\d*(\.\d+)*,\d[\w.,+-]*", text):
+        raise CardError(f"'{excerpt(text)}' has a decimal comma; write a point")
+    parser = _Parser(text)
+    formula = parser.choice(0)
+    parser.expect("")
+    return formula
+
+
+class _Parser:
+    """Precedence climbing, to closures."""
+
+    def __init__(self, text: str) -> None:
+        self.text = text
+        self.tokens = ["", *reversed(_TOKEN.findall(text))]
+        self.deepest = limit("DEPTH")
+
+    def expect(self, token: str) -> None:
+        if not self.accept(token):
+            raise self.malformed()
+
+    def accept(self, token: str) -> bool:
+        found = self.tokens[-1] == token
+        if found and token:
+            self.tokens.pop()
+        return found
+
+    def malformed(self) -> CardError:
+        return CardError(f"'{excerpt(self.text)}' is neither a number nor a well-formed expression")
+
+    def choice(self, depth: int) -> Formula:
+        test = self.binary(1, depth)
+        if not self.accept("?"):
+            return test
+        yes = self.choice(depth + 1)
+        self.expect(":")
+        no = self.choice(depth + 1)
+        return lambda scope: yes(scope) if test(scope) else no(scope)
+
+    def binary(self, weakest: int, depth: int) -> Formula:
+        """Operators of equal strength group from the left; powers too, as in ngspice."""
+        first, rest = self.operand(depth), []
+        while self.tokens[-1] in _BINARY and _BINARY[self.tokens[-1]][0] >= weakest:
+            strength, function = _BINARY[self.tokens.pop()]
+            rest.append((function, self.binary(strength + 1, depth)))
+
+        def fold(scope: Scope) -> float:
+            value = first(scope)
+            for function, right in rest:
+                value = function(value, right(scope))
+            return value
+
+        return fold if rest else first
+
+    def operand(self, depth: int) -> Formula:
+        if depth > self.deepest:
+            raise CardError(f"the expression's nesting is past the limit of {self.deepest} (SFSGL_MAX_DEPTH)")
+        if not self.tokens[-1]:
+            raise self.malformed()
+        token = self.tokens.pop()
+        if token in ("+", "-", "!"):
+            inner = self.binary(_POWER, depth + 1)
+            return {"+": inner, "-": lambda scope: -inner(scope), "!": lambda scope: not inner(scope)}[token]
+        if token in _CLOSERS:
+            inner = self.choice(depth + 1)
+            self.expect(_CLOSERS[token])
+            return inner
+        if (number := parse_number(token)) is not None:
+            return lambda scope: number
+        if not NAME.fullmatch(token):
+            raise self.malformed()
+        if not self.accept("("):
+            return lambda scope: scope.value(token)
+        if token not in _FUNCTIONS:
+            raise CardError(f"the function '{excerpt(token)}' is not supported")
+        arguments = [self.choice(depth + 1)]
+        while self.accept(","):
+            arguments.append(self.choice(depth + 1))
+        self.expect(")")
+        return lambda scope: float(_FUNCTIONS[token](*(argument(scope) for argument in arguments)))

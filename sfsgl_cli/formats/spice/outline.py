@@ -1,0 +1,242 @@
+"""A deck's structure: follow includes and library sections, and gather subcircuits and parameters."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from sfsgl_cli.formats.spice.cards import Card, check_element, split_card
+from sfsgl_cli.formats.spice.numbers import CardError
+from sfsgl_cli.formats.spice.scan import CONTINUATION, NOTE, NOTE_MARK, OTHER, Scan, scan
+from sfsgl_cli.runtime.errors import InputError, Problems, excerpt, log
+from sfsgl_cli.runtime.limits import enforce
+
+_SKIPPED = re.compile(
+    r"\.(op|opt\w*|width|save|print|plot|probe|tran|temp|title|ac|dc|meas\w*|ic|nodeset|model|four|noise|"
+    r"(un)?prot\w*|backanno)"
+)
+_STARTS_AS_VALUE = re.compile(r"[+-]?(\d|\.\d|nan$|inf$)|[{']|(pulse|pwl|sin|exp)\b|dc$", re.IGNORECASE)
+_INCLUDE_COST = 1000
+"""Each inclusion counts as this many elements, which bounds the time that repeated inclusion can take."""
+
+
+class Run(NamedTuple):
+    """Rows `start` to `stop` of a scan: plain cards, and perhaps notes and continuation lines to pass over."""
+
+    scan: Scan
+    start: int
+    stop: int
+
+
+class Statement(NamedTuple):
+    """An element or instance card that is not plain. Its text is split when needed, to keep memory small."""
+
+    scan: Scan
+    row: int
+    is_instance: bool
+
+
+@dataclass(eq=False)
+class Circuit:
+    """The top level or one subcircuit."""
+
+    name: str
+    where: str
+    parent: Circuit | None = None
+    ports: list[str] = field(default_factory=list)
+    parameters: dict[str, str | float] = field(default_factory=dict)
+    body: list[Run | Statement] = field(default_factory=list)
+    children: dict[str, Circuit] = field(default_factory=dict)
+
+    def find(self, name: str) -> Circuit | None:
+        return self.children.get(name.lower()) or (self.parent.find(name) if self.parent else None)
+
+
+class Outline:
+    def __init__(self, path: Path, problems: Problems) -> None:
+        self.problems = problems
+        self.top = self._current = Circuit("", str(path))
+        self.scans: dict[Path, Scan] = {}
+        self.globals = {"0", "gnd"}
+        self.notes: list[tuple[str, str]] = []
+        """Where each `*sfsgl` comment stands, and its text."""
+        self.ended = False
+        self._open: list[tuple[Path, str | None]] = []
+        self._cards = 0
+        main = self._scan(path)
+        self._read(main, None, skip_title=True)
+        if self._current is not self.top:
+            problems.add(f"{self._current.where}: .subckt {self._current.name} has no .ends. Is the deck cut short?")
+
+    def _scan(self, path: Path) -> Scan:
+        key = path.resolve()
+        if key not in self.scans:
+            self.scans[key] = scan(path)
+        return self.scans[key]
+
+    def _read(self, source: Scan, section: str | None, skip_title: bool = False) -> None:
+        self._open.append((source.path.resolve(), section))
+        for item in self._items(source, section, int(skip_title and _has_title(source))):
+            if isinstance(item, Run):
+                self._current.body.append(item)
+                self._cards += item.stop - item.start
+                continue
+            row, text = item
+            try:
+                if text.startswith("."):
+                    self._directive(source, row, text)
+                else:
+                    self._current.body.append(Statement(source, row, text[:1] in ("x", "X")))
+            except CardError as error:
+                self.problems.add(f"{source.where(row)}: {excerpt(text.split()[0])}: {error}.")
+        self._open.pop()
+
+    def _items(self, source: Scan, section: str | None, start: int) -> Iterator[Run | tuple[int, str]]:
+        """The cards that count: those in `section`, or else those outside every section, up to `.end`."""
+        kinds = source.rows["kind"]
+        cards = kinds[kinds != NOTE]
+        if not start and len(cards) and cards[0] == CONTINUATION:
+            self.problems.add(f"{source.where(int(np.argmax(kinds != NOTE)))}: a '+' line has no card to continue.")
+        inside, control, found = None, None, section is None
+        for row in [*(np.flatnonzero((kinds[start:] == OTHER) | (kinds[start:] == NOTE)) + start).tolist(), len(kinds)]:
+            active = inside == section and control is None
+            if active and start < row:
+                yield Run(source, start, row)
+            start = row + 1
+            if row == len(kinds):
+                break
+            if kinds[row] == NOTE:
+                self.notes += [(source.where(row), source.line_text(row)[len(NOTE_MARK) :])] * active
+                continue
+            text = source.card_text(row)
+            keyword, *rest = text.lower().split(None, 2) or [""]
+            if control is not None or keyword == ".control":
+                control = None if keyword == ".endc" else row if control is None else control
+            elif keyword == ".lib" and len(rest) == 1 and not re.search(r"[./\\]", rest[0]):
+                inside = rest[0].strip("'\"")
+                found |= inside == section
+            elif keyword == ".endl":
+                inside = None
+            elif keyword == ".end" and active:
+                self._end(source, row)
+                break
+            elif active and text:
+                yield row, text
+        if control is not None:
+            self.problems.add(f"{source.where(control)}: .control has no .endc. Is the deck cut short?")
+        if inside is not None:
+            self.problems.add(f"{source.path}: the library section '{inside}' has no .endl. Is the file cut short?")
+        if not found:
+            raise CardError(f"{source.path} has no library section '{section}'")
+
+    def _end(self, source: Scan, row: int) -> None:
+        """`.end` closes its own file only: ngspice reads on in the including one."""
+        self.ended = True
+        kinds = source.rows["kind"][row + 1 :]
+        if np.any((kinds != OTHER) & (kinds != NOTE) & (kinds != CONTINUATION)):
+            log.warning(f"{source.where(row)}: the cards after .end do not count.")
+
+    def _directive(self, source: Scan, row: int, text: str) -> None:
+        keyword = text.split()[0].lower()
+        if _SKIPPED.fullmatch(keyword):
+            return
+        if keyword in (".include", ".inc", ".incl", ".lib"):
+            self._include(source, row, keyword, text[len(keyword) :].strip())
+        elif keyword in (".param", ".params", ".parameter"):
+            card = split_card(text)
+            if len(card.words) > 1 or not card.keys:
+                raise CardError("write parameters as name=value")
+            self._current.parameters.update(card.keys)
+        elif keyword == ".global":
+            self.globals.update(text.lower().split()[1:])
+        elif keyword == ".subckt":
+            self._open_subcircuit(source.where(row), split_card(text))
+        elif keyword == ".ends" and self._current.parent:
+            self._current = self._current.parent
+        elif keyword in (".ends", ".endc"):
+            raise CardError("there is nothing for it to end")
+        else:
+            raise CardError("this dot card is not supported, and skipping it could change the circuit")
+
+    def _open_subcircuit(self, where: str, card: Card) -> None:
+        words = connection_words(card)
+        if not words:
+            raise CardError("the card is cut short: it has no name")
+        name, *ports = words
+        circuit = Circuit(name, where, self._current, [port.lower() for port in ports], dict(card.keys))
+        earlier = self._current.children.setdefault(name.lower(), circuit)
+        self._current = circuit
+        if earlier.where != where:
+            raise CardError(f"{name} is already defined at {earlier.where}")
+        if len(set(circuit.ports)) < len(ports):
+            raise CardError(f"{name} names a port twice")
+        depth, outer = 0, circuit
+        while outer.parent:
+            depth, outer = depth + 1, outer.parent
+        enforce("DEPTH", depth, f"{where}: the nesting depth of .subckt definitions")
+
+    def _include(self, source: Scan, row: int, keyword: str, rest: str) -> None:
+        section = None
+        if keyword == ".lib" and (parts := re.fullmatch(r"""("[^"]*"|'[^']*'|\S+)\s+(\S+)""", rest)):
+            rest, section = parts[1], parts[2].strip("'\"").lower()
+        if not rest.strip("'\""):
+            raise CardError("the card is cut short: it names no file")
+        path = source.path.parent / rest.strip("'\"")
+        try:
+            path = path if path.exists() else source.path.parent / rest.strip("'\"").replace("\\", "/")
+            is_file = path.is_file()
+        except OSError:
+            is_file = False
+        if not is_file:
+            raise CardError(f"there is no file {excerpt(str(path), 200)} (paths are relative to the including file)")
+        where = source.where(row)
+        if (path.resolve(), section) in self._open:
+            chain = " -> ".join(opened.name for opened, _ in [*self._open, (path, section)])
+            raise InputError(f"{where}: {keyword} makes an include loop ({chain}). Remove one of the includes.")
+        enforce("DEPTH", len(self._open), f"{where}: the nesting depth of includes")
+        self._cards += _INCLUDE_COST
+        enforce("ELEMENTS", self._cards, f"{where}: the element count, with includes expanded,")
+        self._read(self._scan(path), section)
+
+
+def connection_words(card: Card) -> list[str]:
+    """The nodes and subcircuit name of an X or `.subckt` card."""
+    words = [word.strip("()") if word[0] == "(" or "(" not in word else word for word in card.words[1:]]
+    return [word for word in words if word and word.lower() not in ("params:", "param:", "/")]
+
+
+def _has_title(source: Scan) -> bool:
+    """The first line is a card when it has a card's shape, and else a title."""
+    if len(source.rows) == 0 or source.rows["line"][0] != 1 or source.rows["kind"][0] not in (OTHER, CONTINUATION):
+        return False
+    text = source.card_text(0)
+    if text.startswith("."):
+        return False
+    try:
+        card = split_card(text)
+        if not card.words:
+            return True
+        if text[0] in "xX":
+            called = connection_words(card)[-1:]
+            return not called or not (_mentions(source, rb"\.subckt\s+", called[0]) or _is_numbered(card))
+        check_element(card)
+    except CardError:
+        return not re.match(r"[a-z]\d+(\s+\S+){2,}\s+\d\S*$", text, re.IGNORECASE)
+    if card.keys or any(_STARTS_AS_VALUE.match(word) for word in card.words[3:4]):
+        return not (_is_numbered(card) or any(_mentions(source, rb"\s", node) for node in card.words[1:3]))
+    return not (len(card.words) <= 4 and all(_mentions(source, rb"\s", node) for node in card.words[1:3]))
+
+
+def _is_numbered(card: Card) -> bool:
+    return bool(re.search(r"[\d_]", card.words[0]))
+
+
+def _mentions(source: Scan, before: bytes, word: str) -> bool:
+    """Whether `word` stands on a later line that is not a comment."""
+    pattern = re.compile(rb"\n(?![*#$])[^\n]*?" + before + re.escape(word.encode()) + rb"\s", re.IGNORECASE)
+    return pattern.search(source.data) is not None

@@ -1,0 +1,97 @@
+"""`summary.json`: the verdict of a verification and the figures behind it."""
+
+import hashlib
+from collections.abc import Iterable
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sfsgl_cli.linalg.backends import backend_name
+from sfsgl_cli.model.places import places_of
+from sfsgl_cli.model.results import EdgeResult, NetResult, Verification
+from sfsgl_cli.model.thermal import ZERO_CELSIUS
+from sfsgl_cli.runtime import __version__
+
+Summary = dict[str, Any]
+FORMAT_VERSION = 1
+
+
+def file_hashes(paths: Iterable[Path]) -> dict[str, str]:
+    """SHA-256 of each regular file, as stored."""
+    hashes = {}
+    for path in filter(Path.is_file, paths):
+        digest = hashlib.sha256()
+        with open(path, "rb") as stream:
+            while chunk := stream.read(1 << 22):
+                digest.update(chunk)
+        hashes[str(path)] = digest.hexdigest()
+    return hashes
+
+
+def summarise(result: Verification, inputs: dict[str, str] | None = None, warnings: Iterable[str] = ()) -> Summary:
+    design, estimate = result.grid.design, result.grid.estimate
+    reported = [net.supply for net in result.nets]
+    summary = {
+        "passed": result.passed,
+        "nets": [_net(result, net) for net in result.nets],
+        "nets_not_checked": [design.net_name(level) for level in design.levels if level not in reported],
+        "grid": result.grid.origin,
+        "domain": "thermal" if design.thermal else "power",
+        "units": {"drop": "K", "load": "W"} if design.thermal else {"drop": "V", "load": "A"},
+        "all_nodes": result.gap is not None,
+        "gap": result.gap,
+        "estimate": estimate is not None,
+        "holdout_error": estimate and estimate.holdout_error,
+        "edges": result.edges and _edges(result.edges),
+        "timings": {f"T({name})": round(seconds, 4) for name, seconds in asdict(result.timings).items()},
+        "warnings": list(warnings),
+        "inputs": inputs or {},
+        "backend": backend_name(),
+        "version": __version__,
+        "format_version": FORMAT_VERSION,
+    }
+    if design.thermal:
+        summary["blocks"] = [
+            {**asdict(block), **_temperatures(design.thermal.ambient + block.hottest_rise)} for block in result.blocks
+        ]
+    return summary
+
+
+def _temperatures(kelvin: float, prefix: str = "worst_temperature") -> Summary:
+    return {f"{prefix}_K": kelvin, f"{prefix}_C": kelvin - ZERO_CELSIUS}
+
+
+def _net(result: Verification, net: NetResult) -> Summary:
+    design = result.grid.design
+    places = places_of(design, net.worst_names)
+    worst_nodes = [
+        {"node": design.names[name], "worst_drop": float(result.upper[np.argmax(result.checked == name)])}
+        | ({} if np.isnan(x) else {"x": x, "y": y, "layer": layer})
+        for name, x, y, layer in zip(
+            net.worst_names, places.x.tolist(), places.y.tolist(), places.layer_names(slice(None))
+        )
+    ]
+    fields = "name worst_drop worst_node passed limit margin violations nodes checked solved_exactly loads total_peak"
+    summary = {field: getattr(net, field) for field in fields.split()}
+    if design.thermal:
+        summary |= _temperatures(net.supply + net.worst_drop) | _temperatures(net.supply, "ambient")
+        summary |= {} if net.limit is None else _temperatures(net.supply + net.limit, "limit")
+    else:
+        summary["supply"] = net.supply
+    budgets = [{**asdict(use), "binds": use.binds} for use in net.budgets]
+    return summary | {"standing_drop": net.standing_drop, "worst_nodes": worst_nodes, "budgets": budgets}
+
+
+def _edges(edges: EdgeResult) -> Summary:
+    worst = int(np.nanargmax(edges.judged))
+    return {
+        "checked": len(edges.judged),
+        "unit": edges.unit,
+        "worst": float(edges.judged[worst]),
+        "worst_edge": edges.names[worst],
+        "limit": edges.limit,
+        "violations": edges.violations,
+        "passed": edges.passed,
+    }

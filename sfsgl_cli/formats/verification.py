@@ -1,0 +1,103 @@
+"""The tables and decks that a verification leaves in its folder."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from sfsgl_cli.formats.spice.writer import write_deck
+from sfsgl_cli.formats.table import Column, write_table
+from sfsgl_cli.model.arrays import Index, Vector, renumbering
+from sfsgl_cli.model.grid import Grid
+from sfsgl_cli.model.names import Names
+from sfsgl_cli.model.places import Places
+from sfsgl_cli.model.results import EdgeResult, NetResult, Verification
+from sfsgl_cli.model.thermal import ZERO_CELSIUS
+
+
+def file_stem(*parts: str) -> str:
+    return re.sub(r"[^A-Za-z0-9_.+-]", "_", "-".join(parts))[:120]
+
+
+def write_tables(folder: Path, result: Verification, places: Places) -> None:
+    write_table(folder / "nodes.csv", _node_columns(result, places, np.arange(len(result.checked))))
+    supply, limits = result.grid.design.supply[result.checked], np.full(len(result.checked), np.nan)
+    for net in result.nets:
+        limits[supply == net.supply] = np.nan if net.limit is None else net.limit
+    if not np.isnan(limits).all():
+        over = np.flatnonzero(result.upper > limits)
+        over = over[np.argsort((limits - result.upper)[over], kind="stable")]
+        excess = {"limit": limits[over], "excess": (result.upper - limits)[over]}
+        write_table(folder / "violations.csv", _node_columns(result, places, over) | excess)
+    if result.edges:
+        write_table(folder / "edges.csv", _edge_columns(result.grid, result.edges))
+    if result.blocks:
+        write_table(folder / "blocks.csv", _block_columns(result))
+
+
+def _net_names(grid: Grid, supply: Vector) -> list[str]:
+    levels, which = np.unique(supply, return_inverse=True)
+    return np.array([grid.design.net_name(level) for level in levels.tolist()], dtype=object)[which].tolist()
+
+
+def _node_columns(result: Verification, places: Places, rows: Index) -> dict[str, Column]:
+    design, names, upper = result.grid.design, result.checked[rows], result.upper[rows]
+    columns: dict[str, Column] = {
+        "node": design.names.take(names),
+        "net": _net_names(result.grid, design.supply[names]),
+    }
+    columns |= {"worst_drop": upper, "lower_bound": result.lower[rows]}
+    if design.thermal:
+        kelvin = design.supply[names] + upper
+        columns |= {"worst_temperature_K": kelvin, "worst_temperature_C": kelvin - ZERO_CELSIUS}
+    return columns | {"x": places.x[names], "y": places.y[names], "layer": places.layer_names(names)}
+
+
+def _edge_columns(grid: Grid, edges: EdgeResult) -> dict[str, Column]:
+    names = Names.join([grid.design.names, Names.of(["0"])])
+    columns: dict[str, Column] = {"edge": edges.names, "kind": edges.kinds, "net": _net_names(grid, edges.supply)}
+    columns |= {"node_a": names.take(edges.first), "node_b": names.take(edges.second)}
+    columns["worst_difference"] = edges.difference
+    if grid.design.thermal:
+        columns |= {"worst_heat_flow_W": edges.flow, "worst_gradient_K_per_mm": edges.gradient}
+    else:
+        columns["worst_current"] = edges.flow
+    return columns if edges.limit is None else columns | {"violates": (edges.judged > edges.limit).astype(float)}
+
+
+def _block_columns(result: Verification) -> dict[str, Column]:
+    blocks, ambient = result.blocks, result.nets[0].supply
+    mean, hottest = np.array([(block.mean_rise, block.hottest_rise) for block in blocks]).T
+    return {
+        "block": [block.name for block in blocks],
+        "layer": np.array([block.layer for block in blocks], dtype=float),
+        "worst_temperature_K": ambient + hottest,
+        "worst_temperature_C": ambient + hottest - ZERO_CELSIUS,
+        "hottest_cell": [block.hottest_cell for block in blocks],
+        "worst_mean_temperature_K": ambient + mean,
+        "worst_mean_temperature_C": ambient + mean - ZERO_CELSIUS,
+    }
+
+
+def write_worst_case(folder: Path, grid: Grid, net: NetResult) -> None:
+    """The net by itself, with the load pattern that causes its worst case."""
+    design, cards = grid.design, grid.resistors
+    inside = np.append((design.supply == net.supply) & (design.node >= 0), False)
+    wired = inside[cards.first] | inside[cards.second]
+    keep = np.append(design.supply == net.supply, False)
+    keep[cards.first[wired]] = keep[cards.second[wired]] = True
+    keep[grid.terminal[keep[:-1]]] = True
+    keep = keep[:-1]
+    new = renumbering(keep)
+    loads = replace(design.loads, nominal=net.pattern, peak=net.pattern).take(net.pattern > 0)
+    alone = replace(
+        design,
+        names=design.names.take(keep),
+        node=design.node[keep],
+        supply=design.supply[keep],
+        loads=loads.renumbered(new, int(keep.sum())),
+    )
+    part = replace(grid, design=alone, resistors=cards.take(wired).renumbered(new), terminal=new[grid.terminal[keep]])
+    title = f"Worst case of net {net.name}: {net.worst_drop:.9g} {'K' if design.thermal else 'V'} at {net.worst_node}"
+    write_deck(folder / f"{file_stem('worst', net.name)}.sp", part, title)

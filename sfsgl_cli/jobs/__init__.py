@@ -1,0 +1,1 @@
+"""Whole steps from files to files, YAML jobs, checkpoints and clusters."""

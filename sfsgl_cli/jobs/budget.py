@@ -1,0 +1,78 @@
+"""The `budget` step: draft a constraints file, and find the largest total that passes."""
+
+import math
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from sfsgl_cli.formats.constraints import constraints_text
+from sfsgl_cli.formats.grids import GridSource, read_grid
+from sfsgl_cli.formats.output import check_writable, write_text
+from sfsgl_cli.jobs.verify import constraints_of
+from sfsgl_cli.model.quantity import Quantity, parse_shape
+from sfsgl_cli.report.units import Units, percent
+from sfsgl_cli.runtime.errors import InputError
+from sfsgl_cli.runtime.progress import Progress
+from sfsgl_cli.verify.batches import Workplace
+from sfsgl_cli.verify.draft import draft_groups
+from sfsgl_cli.verify.driver import nets_of
+from sfsgl_cli.verify.headroom import Headroom, largest_totals
+
+
+@dataclass(frozen=True)
+class BudgetOptions:
+    constraints: Path | None = None
+    limit: str | None = None
+    tiles: str | None = None
+    group_budget: str = "50%"
+    total: str = "30%"
+
+
+def budget_files(
+    source: GridSource, options: BudgetOptions, output: Path | None, progress: Progress
+) -> tuple[str, list[str]]:
+    """The text of the constraints file, and what was found."""
+    constraints, notes = constraints_of(options.constraints, options.limit), []
+    if options.constraints and (constraints.limit is None or options.tiles):
+        raise InputError(f"{options.constraints}: with -c, the groups are the file's and a limit is needed (--limit).")
+    grid = read_grid(source, progress)
+    if output:
+        check_writable(output, [*grid.files, options.constraints])
+    remarks = [f"Constraints for {source.path.name}."]
+    if options.constraints is None:
+        tiles = parse_shape(options.tiles, "--tiles") if options.tiles else None
+        drafted = draft_groups(grid.design, Quantity.parse(options.group_budget, "--group-budget"), tiles)
+        total, notes = Quantity.parse(options.total, "--total"), [note for _, note in drafted]
+        constraints = replace(constraints, groups=tuple(group for group, _ in drafted), total=total)
+        remarks.append("A draft: the budgets are placeholders. Replace them with what your design guarantees.")
+    nets_of(grid, constraints)
+    findings = []
+    if constraints.limit:
+        units, nets = (
+            Units(grid.design.thermal is not None),
+            largest_totals(grid, constraints, Workplace(progress=progress)),
+        )
+        constraints = replace(constraints, total=_common_total(nets, "W" if units.thermal else "A"))
+        findings = [_finding(net, units) for net in nets]
+        findings.append(f"Largest total at which the grid passes {constraints.limit}: {constraints.total}")
+    text = constraints_text(constraints, remarks + findings, notes)
+    if output:
+        write_text(output, text)
+    return text, findings
+
+
+def _common_total(nets: list[Headroom], unit: str) -> Quantity:
+    """One figure that holds in every net, rounded down to six digits."""
+    limited = [net.total for net in nets if net.total < net.peak]
+    if not limited:
+        return Quantity(1.0, "%")
+    step = 10.0 ** (math.floor(math.log10(min(limited) or 1.0)) - 5)
+    return Quantity(float(f"{math.floor(min(limited) / step) * step:.6g}"), unit)
+
+
+def _finding(net: Headroom, units: Units) -> str:
+    if net.total >= net.peak:
+        return f"Net {net.net}: passes with no total, up to its full peak of {units.load(net.peak)}"
+    share = percent(net.total / net.peak)
+    return (
+        f"Net {net.net}: passes up to a total of {units.load(net.total)} ({share} of peak), set by {net.limiting_node}"
+    )

@@ -1,0 +1,68 @@
+"""The `simulate` step, from files to files."""
+
+import re
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from sfsgl_cli.formats.grids import GridSource, read_grid
+from sfsgl_cli.formats.lists import read_node_list
+from sfsgl_cli.formats.measurements import write_measurements
+from sfsgl_cli.formats.output import check_writable
+from sfsgl_cli.model.arrays import Index
+from sfsgl_cli.model.grid import Design, Grid
+from sfsgl_cli.model.measurements import Measurements
+from sfsgl_cli.model.quantity import Quantity
+from sfsgl_cli.runtime.errors import InputError, some
+from sfsgl_cli.runtime.progress import Progress, silent
+from sfsgl_cli.simulate.measure import measure
+
+SHARE = re.compile(r"[-+]?[\d.,]+([eE][-+]?\d+)?\s*%?")
+
+
+@dataclass(frozen=True)
+class SimulateOptions:
+    measurements: int = 50
+    excitation: str = "random"
+    noise: str | float = 0.0
+    sensors: str | float | Path | None = None
+    inject: str = "sensors"
+    currents: bool = True
+    seed: int = 0
+
+
+def simulate_grid(grid: Grid, options: SimulateOptions) -> Measurements:
+    noise = Quantity.parse(options.noise, "--noise").require("the noise", "%", "").value
+    sensors = None if options.sensors is None else _sensors(grid.design, options.sensors, options.seed)
+    everywhere = options.inject == "everywhere" or not options.currents
+    measured = measure(grid, options.measurements, options.excitation, noise, sensors, everywhere, options.seed)
+    return measured if options.currents else replace(measured, currents=None, current_nodes=None)
+
+
+def simulate_files(
+    source: GridSource, options: SimulateOptions, output: Path, progress: Progress = silent
+) -> Measurements:
+    grid = read_grid(source, progress)
+    check_writable(output, [*grid.files, Path(str(options.sensors))])
+    progress("Simulating", 0, 0)
+    measured = simulate_grid(grid, options)
+    write_measurements(output, measured)
+    return measured
+
+
+def _sensors(design: Design, given: str | float | Path, seed: int) -> Index:
+    """The names observed: a random share of the nodes, a count of them, or those in a file."""
+    if isinstance(given, Path) or not SHARE.fullmatch(str(given)):
+        names = read_node_list(Path(str(given)), design)
+        rows = design.node[names]
+        useless = (rows < 0) | ~np.isin(np.arange(len(rows)), np.unique(rows, return_index=True)[1])
+        if useless.any():
+            listed = some(design.names.take(names[useless]).tolist())
+            raise InputError(f"{given}: these sensors are on a supply or shorted to an earlier one: {listed}.")
+        return names
+    share = Quantity.parse(given, "--sensors")
+    count = share.value if share.unit == "" and share.value > 1 else max(1, round(share.value * design.size))
+    if share.value <= 0 or count > design.size or count % 1:
+        raise share.error(f"{share} is neither a share (like 5% or 0.05) nor a count of the {design.size:,} nodes.")
+    return design.first_name[np.sort(np.random.default_rng([seed, 1]).choice(design.size, int(count), replace=False))]

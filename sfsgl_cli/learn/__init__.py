@@ -1,0 +1,1 @@
+"""Recover a sparse grid from measurements; one module a stage."""

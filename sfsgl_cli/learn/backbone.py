@@ -1,0 +1,52 @@
+"""The sparse backbone, from voltages alone, and the paper's spectral edge scaling."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from sfsgl_cli.learn.multilevel import Schedule, learn_multilevel
+from sfsgl_cli.learn.neighbours import knn_graph, nearest_neighbours
+from sfsgl_cli.learn.options import LearnOptions
+from sfsgl_cli.learn.samples import Samples
+from sfsgl_cli.linalg.factor import Factor
+from sfsgl_cli.model.arrays import Index, Matrix, sum_by
+from sfsgl_cli.model.graph import Graph
+from sfsgl_cli.runtime.progress import Progress
+
+PAPER_DENSITY = 1.05
+_LISTED = 12
+"""Neighbours kept for each node: the kNN graph takes the first `k`, and refinement tries them all."""
+
+
+@dataclass(frozen=True, eq=False)
+class Backbone:
+    graph: Graph
+    nearest: Index
+    levels: list[int]
+
+
+def learn_backbone(
+    x: Matrix, net: Index, grounded: bool, options: LearnOptions, rng: Generator, progress: Progress
+) -> Backbone:
+    """Where the grid has a supply, that is one more node, at voltage zero, and the edges to it are pads."""
+    size = len(x)
+    points, net = (np.vstack([x, np.zeros(x.shape[1])]), np.append(net, -1)) if grounded else (x, net)
+    progress("Finding nearest neighbours", 0, 0)
+    nearest = nearest_neighbours(points, max(_LISTED, options.neighbours))
+    knn = knn_graph(points, nearest, options.neighbours, net)
+    edges = int((options.density or PAPER_DENSITY) * size)
+    progress("Learning the backbone", 0, 0)
+    chosen, levels = learn_multilevel(knn, points, Schedule(edges, options.coarsest, options.sweeps), rng)
+    graph = knn.with_edges(chosen)
+    is_pad = graph.tails == size
+    pads = sum_by(graph.heads[is_pad], graph.weights[is_pad], size)
+    graph = Graph(graph.heads[~is_pad], graph.tails[~is_pad], graph.weights[~is_pad], pads)
+    return Backbone(graph, np.where(nearest < size, nearest, -1)[:size], [levels[0] - grounded, *levels[1:]])
+
+
+def scale_edges(graph: Graph, samples: Samples) -> Graph:
+    """One factor for all weights, so that the graph dissipates the measured power on average."""
+    power = np.einsum("ij,ij->j", samples.y, samples.x)
+    ratios = np.einsum("ij,ij->j", samples.y, Factor(graph).solve(samples.y))[power > 0] / power[power > 0]
+    return graph.scaled(float(np.mean(ratios))) if ratios.any() else graph

@@ -1,0 +1,95 @@
+"""SF-SGL (the paper's Algorithm 2): choose a sparse subgraph from the coarsest level up, with no solver."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from sfsgl_cli.learn.coarsen import Level, coarsen
+from sfsgl_cli.learn.neighbours import squared_distances
+from sfsgl_cli.learn.smoothing import smooth_embedding
+from sfsgl_cli.learn.trees import maximum_spanning_forest
+from sfsgl_cli.model.arrays import Index, Mask, Matrix, first_of_each
+from sfsgl_cli.model.graph import Graph
+from sfsgl_cli.runtime.compiled import kernel
+
+_ROUNDS = 4
+_CYCLES_A_NODE = 0.3
+"""The most edges past a spanning forest, for each of its nodes, that a coarse level takes."""
+
+
+@dataclass(frozen=True)
+class Schedule:
+    edges: int
+    """The most edges to choose; never fewer than a spanning forest."""
+    coarsest: int = 200
+    sweeps: int = 10
+
+
+def learn_multilevel(
+    candidates: Graph, features: Matrix | None, schedule: Schedule, rng: Generator
+) -> tuple[Mask, list[int]]:
+    """Learn the coarsest level, then carry it to each finer one and add the edges that level lacks.
+
+    Returns the chosen candidates and the node count of each level.
+    """
+    *finer, coarsest = levels = coarsen(candidates, features, schedule.coarsest, rng)
+    tree = maximum_spanning_forest(coarsest.graph)
+    quotas = _quotas(levels, schedule.edges, coarsest.graph.size - int(tree.sum()))
+    chosen, coarser = densify(tree, coarsest.graph, quotas.pop(), schedule, rng), coarsest
+    for level in reversed(finer):
+        chosen, coarser = densify(prolong(chosen, coarser, level), level.graph, quotas.pop(), schedule, rng), level
+    return chosen, [level.graph.size for level in levels]
+
+
+def _quotas(levels: list[Level], edges: int, islands: int) -> list[int]:
+    """Edges for each level. Cycles go to the coarse levels first, where one edge mends the longest detour."""
+    cycles = max(0, edges - (levels[0].graph.size - islands))
+    density = max(_CYCLES_A_NODE, cycles / levels[0].graph.size)
+    shares = [min(cycles * (0.9**k), density * level.graph.size) if k else cycles for k, level in enumerate(levels)]
+    return [level.graph.size - islands + int(share) for level, share in zip(levels, shares)]
+
+
+def prolong(chosen: Mask, coarser: Level, level: Level) -> Mask:
+    """A maximum spanning tree inside each cluster, and the heaviest edge for each chosen edge between two."""
+    assert level.cluster is not None
+    graph, size = level.graph, coarser.graph.size
+    a, b = level.cluster[graph.heads], level.cluster[graph.tails]
+    kept = maximum_spanning_forest(graph, a == b)
+    wanted = np.sort((coarser.graph.heads * size + coarser.graph.tails)[chosen])
+    if len(wanted):
+        keys = np.minimum(a, b) * size + np.maximum(a, b)
+        slot = np.minimum(np.searchsorted(wanted, keys), len(wanted) - 1)
+        between = np.flatnonzero(wanted[slot] == keys)
+        between = between[np.argsort(-graph.weights[between], kind="stable")]
+        kept[between[first_of_each(slot[between], len(wanted))]] = True
+    return kept
+
+
+def densify(chosen: Mask, graph: Graph, quota: int, schedule: Schedule, rng: Generator) -> Mask:
+    """Add the candidates of largest distortion `z_emb / z_data`, smoothing afresh after each batch."""
+    chosen = chosen.copy()
+    for rounds_left in range(_ROUNDS, 0, -1):
+        spare, count = np.flatnonzero(~chosen), -((int(chosen.sum()) - quota) // rounds_left)
+        if count <= 0 or not len(spare):
+            break
+        embedding = smooth_embedding(graph.with_edges(chosen), schedule.sweeps, rng)
+        distortion = squared_distances(embedding, graph.heads[spare], graph.tails[spare]) * graph.weights[spare]
+        ranked, around = spare[np.argsort(-distortion, kind="stable")], graph.adjacency()
+        chosen[_apart_first(around.indptr, around.indices, graph.heads, graph.tails, ranked, count)] = True
+    return chosen
+
+
+@kernel
+def _apart_first(starts: Index, neighbours: Index, heads: Index, tails: Index, ranked: Index, count: int) -> Index:
+    """The first `count` edges. One beside an edge just taken would close the same gap, so it goes last."""
+    near, taken, found = np.zeros(len(starts) - 1, np.bool_), np.zeros(len(ranked), np.bool_), 0
+    for strict in (True, False):
+        for k in range(len(ranked)):
+            a, b = heads[ranked[k]], tails[ranked[k]]
+            if found < count and not taken[k] and not (strict and near[a] and near[b]):
+                taken[k], found = True, found + 1
+                for end in (a, b):
+                    for p in range(starts[end], starts[end + 1]):
+                        near[neighbours[p]] = True
+    return ranked[taken]

@@ -1,0 +1,129 @@
+"""The k-nearest-neighbour graph of the nodes' voltage vectors."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import faiss
+import numpy as np
+
+from sfsgl_cli.model.arrays import Index, Matrix, Vector, first_of_each
+from sfsgl_cli.model.graph import Graph, components
+from sfsgl_cli.runtime.compiled import kernel, vector_kernel
+from sfsgl_cli.runtime.threads import parallel_map, slices
+
+_LINKS, _BUILD_BEAM = 12, 32
+_SAMPLES_A_PIECE = 8
+_JOIN_REACH = 3.0
+"""Pieces are joined when the gap between them is within this many times the larger one's radius."""
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """A threaded HNSW build does not repeat exactly, so faiss gets one thread and we share out the queries."""
+    before = faiss.omp_get_max_threads()
+    faiss.omp_set_num_threads(1)
+    try:
+        yield
+    finally:
+        faiss.omp_set_num_threads(before)
+
+
+def search(points: Matrix, queries: Matrix, count: int) -> Index:
+    """For each query, about the `count` nearest points, nearest first; -1 where there are too few."""
+    centre = points.mean(axis=0)
+    scale = 1 / (np.abs(points - centre).max() or 1.0)
+    index = faiss.IndexHNSWFlat(points.shape[1], _LINKS)
+    index.hnsw.efConstruction, index.hnsw.efSearch = _BUILD_BEAM, count + 8
+    with _one_thread():
+        index.add(((points - centre) * scale).astype(np.float32))
+
+    def answer(part: slice) -> Index:
+        with _one_thread():
+            return index.search(((queries[part] - centre) * scale).astype(np.float32), count)[1]
+
+    return np.concatenate(parallel_map(answer, slices(len(queries), 4096)))
+
+
+def nearest_neighbours(points: Matrix, count: int) -> Index:
+    found = search(points, points, count + 1)
+    is_self = found == np.arange(len(points))[:, None]
+    is_self[~is_self.any(axis=1), -1] = True
+    return found[~is_self].reshape(len(points), count)
+
+
+@vector_kernel
+def squared_distances(points: Matrix, heads: Index, tails: Index) -> Vector:
+    distances = np.empty(len(heads))
+    for e in range(len(heads)):
+        a, b, total = points[heads[e]], points[tails[e]], 0.0
+        for m in range(len(a)):
+            total += (a[m] - b[m]) ** 2
+        distances[e] = total
+    return distances
+
+
+def weighted_by_distance(points: Matrix, heads: Index, tails: Index) -> Graph:
+    """The paper's weights, `M / z_data`, on each distinct edge."""
+    edges = Graph.merged(heads, tails, np.ones(len(heads)), np.zeros(len(points)))
+    distances = squared_distances(points, edges.heads, edges.tails)
+    floor = 1e-10 * np.mean(distances) if distances.any() else 1.0
+    return Graph(edges.heads, edges.tails, points.shape[1] / np.maximum(distances, floor), edges.pads)
+
+
+def knn_graph(points: Matrix, nearest: Index, k: int, net: Index) -> Graph:
+    """Each node's `k` nearest, with the pieces that belong together joined. Different nets (not -1) stay apart."""
+    nodes = np.repeat(np.arange(len(points)), nearest.shape[1]).reshape(nearest.shape)
+    usable = (nearest >= 0) & _may_join(net, nodes, nearest)
+    close = usable & (np.cumsum(usable, axis=1) <= k)
+    heads, tails = nodes[close], nearest[close]
+    while True:
+        pieces, piece = components(len(points), heads, tails)
+        leaving = usable & (piece[nodes] != piece[nearest])
+        a, b = (nodes[leaving], nearest[leaving]) if leaving.any() else _bridges(points, nearest, piece, pieces, net)
+        if not len(a):
+            return weighted_by_distance(points, heads, tails)
+        order = np.argsort(squared_distances(points, a, b), kind="stable")
+        best = first_of_each(piece[a[order]], pieces)
+        heads, tails = np.append(heads, a[order[best[best >= 0]]]), np.append(tails, b[order[best[best >= 0]]])
+
+
+def _may_join(net: Index, a: Index, b: Index) -> Index:
+    return (net[a] == net[b]) | (net[a] < 0) | (net[b] < 0)
+
+
+def _bridges(points: Matrix, nearest: Index, piece: Index, pieces: int, net: Index) -> tuple[Index, Index]:
+    """Short links between pieces that no neighbour list crosses: found among a few samples of each, then shortened."""
+    if pieces == 1:
+        return np.zeros(0, np.int64), np.zeros(0, np.int64)
+    order, sizes = np.argsort(piece, kind="stable"), np.bincount(piece)
+    steps = (sizes[:, None] * np.arange(_SAMPLES_A_PIECE) // _SAMPLES_A_PIECE) + (np.cumsum(sizes) - sizes)[:, None]
+    samples = order[np.unique(steps)]
+    found = nearest_neighbours(points[samples], 2 * _SAMPLES_A_PIECE)
+    a, b = np.repeat(samples, found.shape[1])[found.ravel() >= 0], samples[found[found >= 0]]
+    apart = (piece[a] != piece[b]) & _may_join(net, a, b)
+    a, b = _shorten(points, nearest, piece, a[apart], b[apart])
+    radius = np.zeros(pieces)
+    np.maximum.at(
+        radius, piece[samples], squared_distances(points, samples, first_of_each(piece, pieces)[piece[samples]])
+    )
+    near = squared_distances(points, a, b) <= _JOIN_REACH**2 * np.maximum(radius[piece[a]], radius[piece[b]])
+    near &= _may_join(net, a, b)
+    return a[near], b[near]
+
+
+@kernel
+def _shorten(points: Matrix, nearest: Index, piece: Index, a: Index, b: Index) -> tuple[Index, Index]:
+    """Walk each link's ends toward each other inside their pieces."""
+    for link in range(len(a)):
+        best, idle = np.inf, 0
+        while idle < 2:
+            idle += 1
+            for other in nearest[a[link]]:
+                if other >= 0 and piece[other] == piece[a[link]]:
+                    distance = 0.0
+                    for m in range(points.shape[1]):
+                        distance += (points[other, m] - points[b[link], m]) ** 2
+                    if distance < best:
+                        best, a[link], idle = distance, other, 0
+            a[link], b[link] = b[link], a[link]
+    return a, b

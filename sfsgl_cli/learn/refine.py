@@ -1,0 +1,134 @@
+"""Kirchhoff refinement: find each node's edges and pad from its own equation, widening the search until it settles."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from sfsgl_cli.learn.candidates import matches, nearby
+from sfsgl_cli.learn.equations import Equations, Terms
+from sfsgl_cli.learn.neighbours import search
+from sfsgl_cli.model.arrays import Index, Mask, Matrix, Vector, sum_by
+from sfsgl_cli.model.graph import Graph
+from sfsgl_cli.runtime.progress import Progress
+
+ROUNDING = 3e-14
+"""The relative error of a voltage that double precision and a direct solver leave."""
+EXACT = 1e-9
+"""Data with less relative noise than this count as clean."""
+_TOLERANCE = 1.6
+_WIDEST = 3
+_MOST_ROUNDS = 80
+_PAIRS_A_NODE = 4000
+"""Exhaustive matching gets this many comparisons a round for each node of the grid, which keeps it linear."""
+
+
+@dataclass(frozen=True, eq=False)
+class Refined:
+    graph: Graph
+    settled: Mask
+    noise: Vector
+    """The standard deviation of one of each node's voltages."""
+    rounds: int
+    equations: Equations
+
+
+def refine(x: Matrix, y: Matrix, backbone: Graph, nearest: Index, rng: Generator, progress: Progress) -> Refined:
+    equations, size = Equations(x, y), len(x)
+    scale = np.sqrt(np.mean(x * x, axis=1))
+    scale = np.maximum(scale, 1e-6 * np.median(scale) or scale.max())
+    noise, settled, everyone = ROUNDING * scale, np.zeros(size, bool), np.arange(size)
+    first = np.hstack([nearest, nearby(backbone.adjacency(), everyone, ~settled, 6)]).astype(np.int32)
+    equations.refit(everyone, first, equations.terms(), noise, patience=2)
+    width, level, rounds = 0, np.inf, 1
+    while True:
+        terms = equations.terms()
+        estimate = _noise(equations.misfit, scale)
+        before, level = level, float(np.median(estimate / scale))
+        if level < EXACT or (rounds > 2 and level > 0.7 * before):
+            noise = estimate
+        was_open = np.sum(~settled)
+        settled = _settled(equations, terms, noise, level)
+        nodes = np.flatnonzero(~settled)
+        progress("Settling nodes", size - len(nodes), size)
+        stalled = len(nodes) > (0.95 if level < EXACT else 0.8) * was_open and rounds > 1
+        width += bool(stalled and noise is estimate)
+        if not len(nodes) or width > _WIDEST or rounds >= _MOST_ROUNDS:
+            break
+        found = _search(equations, terms, nearest, settled, width, level < EXACT, rng)
+        known = terms.take(settled[terms.node] & ~settled[terms.other])
+        equations.refit(nodes, found, known, noise, patience=2 + width)
+        rounds += 1
+    settled |= equations.misfit <= EXACT * scale
+    if level < EXACT:
+        terms = terms.take(~_contradicted(equations, terms, settled) & ~_negligible(terms, size))
+    return Refined(_combine(terms, settled, size), settled, noise, rounds, equations)
+
+
+def _noise(misfit: Vector, scale: Vector) -> Vector:
+    """Each node's noise, from the best-fitting nodes of about its size: rounding is relative, sensor noise is not."""
+    fitted = np.flatnonzero(np.isfinite(misfit))
+    if not len(fitted):
+        return ROUNDING * scale
+    bins = np.array_split(fitted[np.argsort(scale[fitted])], np.clip(len(fitted) // 500, 1, 6))
+    sizes = np.array([np.median(scale[members]) for members in bins])
+    lows = np.array([np.quantile(misfit[members], 0.1) for members in bins]) * 1.2
+    if np.min(lows / sizes) < EXACT:
+        return max(ROUNDING, 10 * np.min(lows / sizes)) * np.maximum(scale, np.median(scale))
+    lows = np.minimum.accumulate(lows[::-1])[::-1]
+    lows = np.minimum.accumulate(lows / sizes) * sizes
+    return np.interp(scale, sizes, lows) * np.maximum(scale / sizes[-1], 1) ** (lows[-1] > 1.5 * lows[0])
+
+
+def _settled(equations: Equations, terms: Terms, noise: Vector, level: float) -> Mask:
+    """The residual is within the noise. With clean data, a node that a settled neighbour contradicts is reopened."""
+    settled = equations.misfit <= _TOLERANCE * noise
+    if level < EXACT:
+        lone = terms.take(_contradicted(equations, terms, settled) & ~_negligible(terms, equations.size))
+        settled[lone.node] = settled[lone.other] = False
+    return settled
+
+
+def _contradicted(equations: Equations, terms: Terms, settled: Mask) -> Mask:
+    """The edges between settled nodes that only one end has."""
+    size = equations.size
+    ends = Graph.merged(terms.node, terms.other, np.ones(len(terms.node)), np.zeros(size))
+    single = (ends.heads * size + ends.tails)[ends.weights == 1]
+    keys = np.minimum(terms.node, terms.other) * size + np.maximum(terms.node, terms.other)
+    return np.isin(keys, single) & settled[terms.node] & settled[terms.other] & ~equations.subtracted[terms.other]
+
+
+def _negligible(terms: Terms, size: int) -> Mask:
+    """Terms that only fit the rounding of the solver that made the data."""
+    return (terms.weight**2 < 1e6 * terms.variance) & (
+        terms.weight < EXACT * sum_by(terms.node, terms.weight, size)[terms.node]
+    )
+
+
+def _search(
+    equations: Equations, terms: Terms, nearest: Index, settled: Mask, width: int, clean: bool, rng: Generator
+) -> Index:
+    """Candidates for the unsettled nodes. With clean data a settled node has all its edges, so it is not one."""
+    nodes, links = np.flatnonzero(~settled), terms.links(equations.size)
+    eligible = ~settled if clean and width < _WIDEST else np.ones(equations.size, bool)
+    pool, x = np.flatnonzero(eligible), equations.voltages
+    found = [np.where(eligible[nearest[nodes]], nearest[nodes], -1), nearby(links, nodes, eligible, 48 << width)]
+    if width or len(pool) < equations.size / 4:
+        found.append(np.append(pool, -1)[search(x[pool], x[nodes], 12 << width)])
+    count, affordable = 4 << width, _PAIRS_A_NODE * equations.size // len(pool)
+    if len(nodes) <= affordable or width == 2:
+        found.append(matches(equations, nearest, nodes, pool, count, exact=len(nodes) <= affordable))
+    else:
+        some = np.sort(rng.choice(len(nodes), affordable, replace=False))
+        found.append(np.full((len(nodes), 3 * count), -1, np.int32))
+        found[-1][some] = matches(equations, nearest, nodes[some], pool, count, exact=True)
+    return np.hstack(found, dtype=np.int32)
+
+
+def _combine(terms: Terms, settled: Mask, size: int) -> Graph:
+    """Average the two ends' estimates by their precision. A settled end overrules one that is not."""
+    is_pad = terms.node == terms.other
+    pads = sum_by(terms.node[is_pad], terms.weight[is_pad], size)
+    edges = terms.take(~is_pad & (settled[terms.node] | ~settled[terms.other]))
+    sums, precision = (Graph.merged(edges.node, edges.other, top / edges.variance, pads) for top in (edges.weight, 1.0))
+    return Graph(sums.heads, sums.tails, sums.weights / precision.weights, pads)

@@ -1,0 +1,34 @@
+"""Spanning forests."""
+
+import numpy as np
+
+from sfsgl_cli.model.arrays import Index, Mask
+from sfsgl_cli.model.graph import Graph
+from sfsgl_cli.runtime.compiled import kernel
+
+
+def maximum_spanning_forest(graph: Graph, allowed: Mask | None = None) -> Mask:
+    """Kruskal's choice among the allowed edges."""
+    edges = np.arange(len(graph.weights)) if allowed is None else np.flatnonzero(allowed)
+    return join_in_order(graph, edges[np.argsort(-graph.weights[edges], kind="stable")])
+
+
+def join_in_order(graph: Graph, order: Index) -> Mask:
+    """The edges that join two pieces when they are tried in this order."""
+    return _kruskal(graph.size, graph.heads, graph.tails, order)
+
+
+@kernel
+def _kruskal(size: int, heads: Index, tails: Index, order: Index) -> Mask:
+    link, chosen = np.arange(size), np.zeros(len(heads), np.bool_)
+    for edge in order:
+        a, b = heads[edge], tails[edge]
+        while link[a] != a:
+            link[a] = link[link[a]]
+            a = link[a]
+        while link[b] != b:
+            link[b] = link[link[b]]
+            b = link[b]
+        if a != b:
+            link[max(a, b)], chosen[edge] = min(a, b), True
+    return chosen

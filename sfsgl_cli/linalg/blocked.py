@@ -1,0 +1,88 @@
+"""Triangular solves on blocks of interleaved right-hand sides, so that the inner loop is one vector operation."""
+
+import numpy as np
+
+from sfsgl_cli.linalg.lanes import LANES, gather, scatter
+from sfsgl_cli.model.arrays import Index, Mask, Matrix, Sparse, Vector
+from sfsgl_cli.runtime.compiled import kernel
+from sfsgl_cli.runtime.threads import parallel_map, slices
+
+
+class Triangle:
+    """`L` with `L L' = G[order][:, order]`. A *block* has a row for each node, in that order, and `LANES` columns."""
+
+    def __init__(self, lower: Sparse, order: Index) -> None:
+        lower.eliminate_zeros()
+        lower.sort_indices()
+        self.order = order
+        self.position = np.argsort(order)
+        self._arrays = lower.indptr.astype(np.int64), lower.indices.astype(np.int32, copy=False), lower.data
+        self._every = np.ones(len(order), bool)
+
+    @property
+    def entries(self) -> int:
+        return len(self._arrays[2])
+
+    def new_block(self) -> Matrix:
+        """Aligned so that no row straddles a cache line."""
+        raw = np.empty(len(self.order) * LANES + 8)
+        return raw[-raw.ctypes.data % 64 // 8 :][: len(raw) - 8].reshape(-1, LANES)
+
+    def reach(self, positions: Index) -> Mask:
+        """The rows that the solution at `positions` depends on: also those that a right-hand side there fills."""
+        marked = np.zeros(len(self.order), bool)
+        marked[positions] = True
+        _close(*self._arrays[:2], marked)
+        return marked
+
+    def solve_block(self, block: Matrix, filled: Mask | None = None, wanted: Mask | None = None) -> None:
+        """In place. Only the `filled` rows of the right-hand sides are read, and the `wanted` rows are solved."""
+        every = self._every
+        _solve(*self._arrays, block, every if filled is None else filled, every if wanted is None else wanted)
+
+    def solve(self, right: Matrix) -> Matrix:
+        right, solution = np.ascontiguousarray(right, dtype=np.float64), np.empty(right.shape)
+
+        def work(part: slice) -> None:
+            block = self.new_block()
+            _load(block, right, self.order, part.start, part.stop)
+            self.solve_block(block)
+            _store(block, solution, self.order, part.start, part.stop)
+
+        parallel_map(work, slices(right.shape[1], LANES))
+        return solution
+
+
+@kernel
+def _close(starts: Index, rows: Index, marked: Mask) -> None:
+    for j in range(len(marked)):
+        if marked[j]:
+            for p in range(starts[j] + 1, starts[j + 1]):
+                marked[rows[p]] = True
+
+
+@kernel
+def _solve(starts: Index, rows: Index, values: Vector, block: Matrix, filled: Mask, wanted: Mask) -> None:
+    for j in range(len(filled)):
+        if filled[j]:
+            scatter(block, j, rows, values, starts[j] + 1, starts[j + 1], 1 / values[starts[j]])
+    for j in range(len(wanted) - 1, -1, -1):
+        if wanted[j]:
+            if not filled[j]:
+                for lane in range(LANES):
+                    block[j, lane] = 0.0
+            gather(block, j, rows, values, starts[j] + 1, starts[j + 1], 1 / values[starts[j]])
+
+
+@kernel
+def _load(block: Matrix, right: Matrix, order: Index, start: int, stop: int) -> None:
+    for j in range(len(order)):
+        for lane in range(LANES):
+            block[j, lane] = right[order[j], start + lane] if start + lane < stop else 0.0
+
+
+@kernel
+def _store(block: Matrix, solution: Matrix, order: Index, start: int, stop: int) -> None:
+    for j in range(len(order)):
+        for lane in range(stop - start):
+            solution[order[j], start + lane] = block[j, lane]

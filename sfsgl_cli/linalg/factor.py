@@ -1,0 +1,125 @@
+"""Factor a graph's conductance matrix once, then solve with it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from sfsgl_cli.linalg.backends import NotPositiveDefinite, analyse
+from sfsgl_cli.model.arrays import Matrix, Vector, first_of_each, sum_by
+from sfsgl_cli.model.graph import Graph
+from sfsgl_cli.runtime.errors import SolverError
+from sfsgl_cli.runtime.limits import limit, require_memory
+from sfsgl_cli.runtime.threads import slices, thread_count
+
+if TYPE_CHECKING:
+    from sfsgl_cli.linalg.blocked import Triangle
+
+_THREADED_SIZE = 200_000
+"""Below this many nodes the dense blocks of a factor are too small for threaded BLAS to pay."""
+_BLOCKED_COLUMNS = 8
+
+
+def blas_threads(count: int) -> Any:
+    """A context in which the BLAS libraries use `count` threads."""
+    return _controller().limit(limits=count, user_api="blas")
+
+
+@cache
+def _controller() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+class Factor:
+    """`G^-1`. On an island with no pad it is the pseudo-inverse: currents and voltages both have zero mean there."""
+
+    def __init__(self, graph: Graph) -> None:
+        islands, island = graph.islands()
+        floating = sum_by(island, graph.pads, islands) == 0
+        self._anchors = first_of_each(island, islands)[floating]
+        members = np.flatnonzero(floating[island])
+        share = np.bincount(island)[island[members]] ** -0.5
+        self._constants = sp.csr_matrix((share, (members, island[members])), shape=(graph.size, islands))
+        matrix = self._anchored(graph).matrix()
+        self._backend = analyse(matrix)
+        self._check_memory(matrix)
+        self.refactor(graph, matrix)
+
+    @property
+    def floating_islands(self) -> int:
+        return len(self._anchors)
+
+    def _anchored(self, graph: Graph) -> Graph:
+        """A pad on one node makes a floating island regular, and carries no current when the currents sum to zero."""
+        if not len(self._anchors):
+            return graph
+        pads, degree = graph.pads.copy(), graph.degrees()[self._anchors]
+        pads[self._anchors] = np.where(degree > 0, degree, 1.0)
+        return replace(graph, pads=pads)
+
+    def _check_memory(self, matrix: Any) -> None:
+        size, cost = matrix.shape[0], self._backend.bytes_an_entry
+        if cost * size * (size + 1) / 2 > limit("MEMORY_BYTES"):
+            from sfsgl_cli.linalg.fill import factor_entries
+
+            entries = factor_entries(matrix, self._backend.order)
+            what = f"The Cholesky factor ({size:,} nodes, {entries:,} entries, with {self._backend.name})"
+            require_memory(cost * entries, what)
+
+    def refactor(self, graph: Graph, matrix: Any = None) -> None:
+        """Take new conductances on the same edges, keeping the ordering."""
+        self.graph = graph
+        self._triangle: Triangle | None = None
+        with self._threads():
+            try:
+                self._backend.factor(self._anchored(graph).matrix() if matrix is None else matrix)
+            except NotPositiveDefinite:
+                raise SolverError("the conductance matrix is singular to working precision") from None
+
+    def _threads(self) -> Any:
+        return blas_threads(thread_count() if self.graph.size >= _THREADED_SIZE else 1)
+
+    def triangle(self) -> Triangle:
+        """The factor in the form that the compiled blocked solves use."""
+        from sfsgl_cli.linalg.blocked import Triangle
+
+        if self._triangle is None:
+            self._triangle = Triangle(self._backend.lower(), self._backend.order)
+        return self._triangle
+
+    def solve(self, right: Matrix) -> Matrix:
+        if len(self._anchors):
+            right = right - self._constants @ (self._constants.T @ right)
+        if right.ndim == 2 and right.shape[1] >= _BLOCKED_COLUMNS and self.graph.size < _THREADED_SIZE * 2:
+            solution = self.triangle().solve(right)
+        else:
+            columns, solution = right.reshape(len(right), -1), np.empty(right.shape)
+            with self._threads():
+                for part in slices(columns.shape[1], 32):
+                    solution.reshape(columns.shape)[:, part] = self._backend.solve(columns[:, part])
+        if len(self._anchors):
+            solution -= self._constants @ (self._constants.T @ solution)
+        return solution
+
+    def residual(self, solution: Vector, right: Vector) -> Vector:
+        """`right - G solution`, summed over branch currents: the diagonal of `G` would round weak edges away."""
+        graph = self.graph
+        flow = graph.weights * (solution[graph.heads] - solution[graph.tails])
+        leaving = sum_by(graph.heads, flow, graph.size) - sum_by(graph.tails, flow, graph.size)
+        return right - graph.pads * solution - leaving
+
+    def relative_error(self) -> float:
+        """The largest relative error of one trial solve, from the correction that its residual calls for."""
+        right = np.ones(self.graph.size)
+        solution = self.solve(right)
+        correction = self.solve(self.residual(solution, right))
+        fed = np.diff(self._constants.indptr) == 0
+        with np.errstate(all="ignore"):
+            error = float(np.max(np.abs(correction[fed] / solution[fed]), initial=0.0))
+        return error if np.isfinite(error) and np.all(solution[fed] > 0) else np.inf

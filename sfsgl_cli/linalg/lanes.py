@@ -1,0 +1,100 @@
+"""Vector operations on rows of `LANES` interleaved right-hand sides.
+
+They are spelled out in LLVM because the compiler does not keep a row in registers across a loop by itself, which
+costs a factor of three. The Python bodies state what each does, and run when compilation is switched off.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, overload
+
+from sfsgl_cli.model.arrays import Index, Matrix, Vector
+
+LANES = 16
+
+_ROW = ir.VectorType(ir.DoubleType(), LANES)
+_FLAGS = ("contract",)
+
+
+def gather(block: Matrix, row: int, rows: Index, values: Vector, start: int, stop: int, scale: float) -> None:
+    """One step of a backward solve."""
+    block[row] = (block[row] - values[start:stop] @ block[rows[start:stop]]) * scale
+
+
+def scatter(block: Matrix, row: int, rows: Index, values: Vector, start: int, stop: int, scale: float) -> None:
+    """One step of a forward solve."""
+    block[row] *= scale
+    block[rows[start:stop]] -= values[start:stop, None] * block[row]
+
+
+class _Emitter:
+    def __init__(self, context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        self.builder = builder
+        self.block, self.rows, self.values = (
+            context.make_array(signature.args[k])(context, builder, arguments[k]).data for k in (0, 2, 3)
+        )
+        self.row, self.start, self.stop = arguments[1], arguments[4], arguments[5]
+        self.scale = self.splat(arguments[6])
+
+    def splat(self, number: Any) -> Any:
+        first = self.builder.insert_element(ir.Constant(_ROW, ir.Undefined), number, ir.IntType(32)(0))
+        return self.builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(ir.IntType(32), LANES), None))
+
+    def pointer(self, row: Any) -> Any:
+        offset = self.builder.mul(row, row.type(LANES))
+        return self.builder.bitcast(self.builder.gep(self.block, [offset]), _ROW.as_pointer())
+
+    def load(self, pointer: Any) -> Any:
+        return self.builder.load(pointer, align=8)
+
+    def entries(self) -> Any:
+        return cgutils.for_range_slice(self.builder, self.start, self.stop, self.start.type(1))
+
+    def entry(self, at: Any) -> tuple[Any, Any]:
+        """The row that entry `at` points to, and its value in every lane."""
+        row = self.builder.zext(self.builder.load(self.builder.gep(self.rows, [at])), at.type)
+        return self.pointer(row), self.splat(self.builder.load(self.builder.gep(self.values, [at])))
+
+    def less_product(self, total: Any, a: Any, b: Any) -> Any:
+        return self.builder.fsub(total, self.builder.fmul(a, b, flags=_FLAGS), flags=_FLAGS)
+
+    def gather(self) -> None:
+        own = self.pointer(self.row)
+        total = cgutils.alloca_once_value(self.builder, self.load(own))
+        with self.entries() as (step, _):
+            # Farthest row first: the nearest was written last, and the sum need not wait for it.
+            at = self.builder.sub(self.builder.add(self.start, self.stop), self.builder.add(step, step.type(1)))
+            other, value = self.entry(at)
+            self.builder.store(self.less_product(self.builder.load(total), value, self.load(other)), total)
+        self.builder.store(self.builder.fmul(self.builder.load(total), self.scale), own, align=8)
+
+    def scatter(self) -> None:
+        own = self.pointer(self.row)
+        solved = self.builder.fmul(self.load(own), self.scale)
+        self.builder.store(solved, own, align=8)
+        with self.entries() as (at, _):
+            other, value = self.entry(at)
+            self.builder.store(self.less_product(self.load(other), value, solved), other, align=8)
+
+
+def _compile_as(function: Any, emit: Any) -> None:
+    signature = types.void(
+        types.float64[:, ::1], types.intp, types.int32[::1], types.float64[::1], types.intp, types.intp, types.float64
+    )
+
+    @intrinsic
+    def step(typing: Any, block: Any, row: Any, rows: Any, values: Any, start: Any, stop: Any, scale: Any) -> Any:
+        return signature, lambda *call: emit(_Emitter(*call))
+
+    overload(function, inline="always", strict=False)(
+        lambda block, row, rows, values, start, stop, scale: (
+            lambda block, row, rows, values, start, stop, scale: step(block, row, rows, values, start, stop, scale)
+        )
+    )
+
+
+_compile_as(gather, _Emitter.gather)
+_compile_as(scatter, _Emitter.scatter)

@@ -1,0 +1,1 @@
+"""Plain typed data: grids, measurements, constraints and results."""

@@ -1,0 +1,47 @@
+"""Names for the array types, and the few array idioms that every package uses."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Vector: TypeAlias = NDArray[Any]
+"""One float an item."""
+Matrix: TypeAlias = NDArray[Any]
+"""A row a node, and a column a measurement or right-hand side."""
+Index: TypeAlias = NDArray[Any]
+Mask: TypeAlias = NDArray[Any]
+Bytes: TypeAlias = NDArray[np.uint8]
+Sparse: TypeAlias = Any
+"""A SciPy sparse matrix."""
+
+
+def runs(starts: Index, lengths: Index) -> Index:
+    """`range(start, start + length)` for each pair, joined."""
+    ends = np.cumsum(lengths)
+    return np.repeat(starts - (ends - lengths), lengths) + np.arange(ends[-1] if len(ends) else 0)
+
+
+def first_of_each(labels: Index, count: int) -> Index:
+    """The first position of each label in `range(count)`, or -1. Negative labels are passed over."""
+    first = np.full(count, len(labels))
+    at = np.flatnonzero(labels >= 0)
+    np.minimum.at(first, labels[at], at)
+    first[first == len(labels)] = -1
+    return first
+
+
+def renumbering(keep: Mask) -> Index:
+    """New positions after dropping the items not kept. Those map to -1, and so does the index -1."""
+    return np.append(np.where(keep, np.cumsum(keep) - 1, -1), -1)
+
+
+def sum_by(labels: Index, values: Vector, count: int) -> Vector:
+    """The sum of the values of each label in `range(count)`."""
+    return np.bincount(labels, values, count).astype(np.float64, copy=False)
+
+
+def unit_rows(rows: Matrix) -> Matrix:
+    """Each row scaled to length 1; a row of zeros stays."""
+    lengths = np.linalg.norm(rows, axis=1, keepdims=True)
+    return rows / np.where(lengths > 0, lengths, 1)

@@ -1,0 +1,77 @@
+"""A weighted graph with pads: the conductance matrix `G = L + diag(pads)` as a list of edges."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from sfsgl_cli.model.arrays import Index, Mask, Sparse, Vector, renumbering, sum_by
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """Edge `e` joins `heads[e] < tails[e]`; `pads[i]` is node `i`'s conductance to its supply."""
+
+    heads: Index
+    tails: Index
+    weights: Vector
+    pads: Vector
+
+    @staticmethod
+    def merged(heads: Index, tails: Index, weights: Vector, pads: Vector) -> Graph:
+        """Edges in any orientation; parallel ones add up, and loops go."""
+        real, size = heads != tails, len(pads)
+        low, high = np.minimum(heads, tails)[real], np.maximum(heads, tails)[real]
+        upper = sp.csr_matrix((weights[real], (low, high)), shape=(size, size)).tocoo()
+        return Graph(upper.row.astype(np.int64), upper.col.astype(np.int64), upper.data, pads)
+
+    @property
+    def size(self) -> int:
+        return len(self.pads)
+
+    @property
+    def density(self) -> float:
+        """Edges a node; pads do not count."""
+        return len(self.heads) / max(self.size, 1)
+
+    def degrees(self) -> Vector:
+        """The diagonal of `G`."""
+        return self.pads + sum_by(self.heads, self.weights, self.size) + sum_by(self.tails, self.weights, self.size)
+
+    def adjacency(self) -> Sparse:
+        rows, columns = np.append(self.heads, self.tails), np.append(self.tails, self.heads)
+        return sp.csr_matrix((np.tile(self.weights, 2), (rows, columns)), shape=(self.size, self.size))
+
+    def matrix(self) -> Sparse:
+        """`G`. Edges of weight zero stay in the pattern, so that one symbolic analysis serves any weights."""
+        diagonal = np.arange(self.size)
+        rows = np.concatenate([self.heads, self.tails, diagonal])
+        columns = np.concatenate([self.tails, self.heads, diagonal])
+        values = np.concatenate([-self.weights, -self.weights, self.degrees()])
+        return sp.csc_matrix((values, (rows, columns)), shape=(self.size, self.size))
+
+    def islands(self) -> tuple[int, Index]:
+        return components(self.size, self.heads, self.tails)
+
+    def with_edges(self, chosen: Mask | Index) -> Graph:
+        return Graph(self.heads[chosen], self.tails[chosen], self.weights[chosen], self.pads)
+
+    def induced(self, keep: Mask) -> Graph:
+        """The graph on the kept nodes."""
+        new, inside = renumbering(keep), keep[self.heads] & keep[self.tails]
+        return Graph(new[self.heads[inside]], new[self.tails[inside]], self.weights[inside], self.pads[keep])
+
+    def scaled(self, factor: float) -> Graph:
+        return Graph(self.heads, self.tails, self.weights * factor, self.pads * factor)
+
+
+def components(size: int, heads: Index, tails: Index) -> tuple[int, Index]:
+    """The number of connected pieces and each node's piece, numbered in the order of their first nodes."""
+    if len(heads) == 0:
+        return size, np.arange(size)
+    links = sp.csr_matrix((np.ones(len(heads), bool), (heads, tails)), shape=(size, size))
+    pieces, labels = connected_components(links, directed=False)
+    return int(pieces), labels.astype(np.int64)

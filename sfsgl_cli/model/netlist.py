@@ -1,0 +1,108 @@
+"""A flat circuit as its cards state it, before shorts are merged and nets are found."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+import scipy.sparse as sp
+
+from sfsgl_cli.model.arrays import Index, Mask, Sparse, Vector
+from sfsgl_cli.model.names import Names
+from sfsgl_cli.model.thermal import Thermal
+
+GROUND = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Branches:
+    """Two-terminal elements. `first` and `second` index node names, or are `GROUND`."""
+
+    names: Names
+    first: Index
+    second: Index
+    values: Vector
+
+    @staticmethod
+    def numbered(letter: str, first: Index, second: Index, values: Vector) -> Branches:
+        return Branches(Names.of(f"{letter}{k}" for k in range(1, len(first) + 1)), first, second, values)
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def take(self, chosen: Index | Mask) -> Branches:
+        return Branches(self.names.take(chosen), self.first[chosen], self.second[chosen], self.values[chosen])
+
+    def renumbered(self, new: Index) -> Branches:
+        return Branches(self.names, new[self.first], new[self.second], self.values)
+
+
+@dataclass(frozen=True, eq=False)
+class Loads:
+    """Load `j` at value `x` injects `x * spread[:, j]` into the node names. It may be anywhere from 0 to its peak."""
+
+    names: Names
+    spread: Sparse
+    nominal: Vector
+    peak: Vector
+
+    @staticmethod
+    def between(cards: Branches, peak: Vector, size: int) -> Loads:
+        """Current sources, each flowing out of its first node into its second, turned so that no peak is negative."""
+        turn = np.where(peak < 0, -1.0, 1.0)
+        rows, columns = np.append(cards.first, cards.second), np.tile(np.arange(len(cards)), 2)
+        real = (rows != GROUND) & np.tile(cards.first != cards.second, 2)
+        spread = sp.csc_matrix((np.append(-turn, turn)[real], (rows[real], columns[real])), shape=(size, len(cards)))
+        return Loads(cards.names, spread, cards.values * turn, peak * turn)
+
+    @staticmethod
+    def none(size: int) -> Loads:
+        return Loads(Names.of([]), sp.csc_matrix((size, 0)), np.zeros(0), np.zeros(0))
+
+    def __len__(self) -> int:
+        return len(self.peak)
+
+    def take(self, chosen: Index | Mask) -> Loads:
+        return Loads(self.names.take(chosen), self.spread[:, chosen], self.nominal[chosen], self.peak[chosen])
+
+    def renumbered(self, new: Index, size: int) -> Loads:
+        """The same loads with name `i` now at `new[i]`; what was injected at a name that maps to -1 goes."""
+        entries = self.spread.tocoo()
+        rows = new[entries.row]
+        kept = rows >= 0
+        spread = sp.csc_matrix((entries.data[kept], (rows[kept], entries.col[kept])), shape=(size, len(self)))
+        return Loads(self.names, spread, self.nominal, self.peak)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The mark of a learned grid: how far it can be trusted."""
+
+    holdout_error: float | None
+    """Relative error of its voltages on measurements that the fit never saw."""
+    has_scale: bool = True
+    """False when it was learned from voltages alone."""
+    noise: float = 0.0
+    unsettled: int = 0
+    caveats: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Netlist:
+    """Resistors in ohms (zero is a short) and sources in volts, first node over second."""
+
+    names: Names
+    resistors: Branches
+    sources: Branches
+    loads: Loads
+    origin: str = "grid"
+    thermal: Thermal | None = None
+    estimate: Estimate | None = None
+    floating: bool = False
+    """True for a bare graph, whose islands need no supply."""
+    locate: Callable[[str, int], str] | None = field(default=None, repr=False)
+    """Gives `file:line` of the k-th `resistor`, `source` or `load`."""
+
+    def where(self, kind: str, index: int) -> str:
+        return self.locate(kind, index) if self.locate else self.origin

@@ -1,0 +1,70 @@
+"""Numbers with units, as people type them: `50%`, `12A`, `90 mV`, `85C`, `3 K/mm`."""
+
+from __future__ import annotations
+
+import math
+import re
+from dataclasses import dataclass
+
+from sfsgl_cli.runtime.errors import InputError, excerpt
+
+_QUANTITY = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)\s*(.*)", re.IGNORECASE)
+_PREFIXES = {"": 1.0, "k": 1e3, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12}
+UNITS = {
+    **{prefix + base.lower(): (base, scale) for prefix, scale in _PREFIXES.items() for base in "AVW"},
+    **dict.fromkeys(("a", "amp", "amps", "ampere", "amperes"), ("A", 1.0)),
+    **dict.fromkeys(("volt", "volts"), ("V", 1.0)),
+    **dict.fromkeys(("watt", "watts"), ("W", 1.0)),
+    **dict.fromkeys(("c", "°c", "ºc", "℃", "degc", "celsius"), ("C", 1.0)),
+    **dict.fromkeys(("k", "kelvin"), ("K", 1.0)),
+    **dict.fromkeys(("k/mm", "c/mm", "°c/mm"), ("K/mm", 1.0)),
+    "mk": ("K", 1e-3),
+    "%": ("%", 0.01),
+    "": ("", 1.0),
+}
+"""Lower-case spellings, each with its base unit and scale. As in SPICE, `M` is milli."""
+
+
+@dataclass(frozen=True)
+class Quantity:
+    value: float
+    """In the base unit; a percentage as a fraction."""
+    unit: str = ""
+    where: str = ""
+
+    @staticmethod
+    def parse(given: str | float | Quantity, where: str = "") -> Quantity:
+        if isinstance(given, Quantity):
+            return given
+        text, prefix = str(given).strip(), f"{where}: " if where else ""
+        match = _QUANTITY.fullmatch(text)
+        if re.match(r"[+-]?\d+,\d", text):
+            raise InputError(f"{prefix}'{excerpt(text)}' has a comma. Write a decimal point, and no thousands mark.")
+        spelled = match[2].lower().replace(" ", "") if match else None
+        if match is None or spelled not in UNITS or not math.isfinite(float(match[1])):
+            raise InputError(f"{prefix}'{excerpt(text)}' is not a number with a known unit, such as 50%, 12A or 90mV.")
+        unit, scale = UNITS[spelled]
+        return Quantity(float(f"{float(match[1]) * scale:.15g}"), unit, where)
+
+    def __str__(self) -> str:
+        return f"{self.value * 100:.12g}%" if self.unit == "%" else f"{self.value:.12g}{self.unit}"
+
+    def require(self, what: str, *units: str) -> Quantity:
+        """This quantity, if it has one of these units and, unless it is in degrees Celsius, is not negative."""
+        if self.unit not in units:
+            given = f"is in {self.unit}" if self.unit else "has no unit"
+            raise self.error(f"{what} {self} {given}; here it must be in {' or '.join(filter(None, units))}.")
+        if self.value < 0 and self.unit != "C":
+            raise self.error(f"{what} {self} is negative.")
+        return self
+
+    def error(self, message: str) -> InputError:
+        return InputError(f"{self.where}: {message}" if self.where else message)
+
+
+def parse_shape(text: str, where: str) -> tuple[int, int]:
+    """Two counts, written `64x48`."""
+    match = re.fullmatch(r"\s*0*([1-9]\d{0,5})\s*[x×*,]\s*0*([1-9]\d{0,5})\s*", text, re.IGNORECASE)
+    if match is None:
+        raise InputError(f"{where}: '{excerpt(text)}' is not two positive counts like 64x48.")
+    return int(match[1]), int(match[2])

@@ -1,0 +1,107 @@
+"""What makes a grid thermal: an ambient temperature and, for a floorplan, the die's geometry."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from sfsgl_cli.model.arrays import Index, Vector
+
+ZERO_CELSIUS = 273.15
+
+
+@dataclass(frozen=True)
+class Block:
+    """A rectangle of a floorplan, in metres. `resistivity` (m K/W) overrides its layer's."""
+
+    name: str
+    width: float
+    height: float
+    left: float
+    bottom: float
+    resistivity: float | None = None
+
+
+@dataclass(frozen=True)
+class Layer:
+    thickness: float
+    conductivity: float
+    blocks: tuple[Block, ...] = ()
+    powered: bool = False
+    lateral: bool = True
+
+
+@dataclass(frozen=True)
+class Package:
+    """The square heat spreader and heat sink, and the convection resistance from sink to air."""
+
+    spreader_side: float = 0.03
+    spreader: Layer = Layer(1e-3, 400.0)
+    sink_side: float = 0.06
+    sink: Layer = Layer(6.9e-3, 400.0)
+    convection: float = 0.1
+
+
+@dataclass(frozen=True)
+class Die:
+    """The gridded part of a stack, without its materials. Cell `t<layer>_<row>_<col>` has row 0 at the top."""
+
+    outline: Block
+    rows: int
+    columns: int
+    thicknesses: tuple[float, ...]
+    """Of every layer, the spreader and the sink last."""
+    floorplans: tuple[tuple[Block, ...], ...]
+    powered: tuple[bool, ...]
+    from_layer_file: bool = False
+
+    @property
+    def cell_size(self) -> tuple[float, float]:
+        return self.outline.width / self.columns, self.outline.height / self.rows
+
+    def cell_names(self, layer: int, cells: Index | None = None) -> list[str]:
+        chosen = range(self.rows * self.columns) if cells is None else cells.tolist()
+        return [f"t{layer}_{cell // self.columns}_{cell % self.columns}" for cell in chosen]
+
+    def powered_blocks(self) -> list[tuple[int, Block, str]]:
+        """Each with its layer and its name as a load: `NAME@layerN` where several layers have that name."""
+        blocks = [(k, block) for k, plan in enumerate(self.floorplans) if self.powered[k] for block in plan]
+        uses = Counter(block.name.lower() for _, block in blocks)
+        return [(k, block, block.name + f"@layer{k}" * (uses[block.name.lower()] > 1)) for k, block in blocks]
+
+    def overlap(self, block: Block) -> tuple[Index, Vector]:
+        """The cells (`row * columns + column`) that a block covers, and the area that it covers of each."""
+        width, height = self.cell_size
+        top = self.outline.bottom + self.outline.height
+        columns, across = _overlap(block.left - self.outline.left, block.width, width, self.columns)
+        rows, down = _overlap(top - block.bottom - block.height, block.height, height, self.rows)
+        return (rows[:, None] * self.columns + columns).ravel(), np.outer(down, across).ravel()
+
+
+@dataclass(frozen=True)
+class Thermal:
+    ambient: float
+    die: Die | None = None
+
+    def to_json(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @staticmethod
+    def from_json(stored: dict[str, Any]) -> Thermal:
+        die = stored.get("die")
+        if die is None:
+            return Thermal(float(stored["ambient"]))
+        plans = tuple(tuple(Block(**block) for block in plan) for plan in die["floorplans"])
+        thicknesses, powered = tuple(map(float, die["thicknesses"])), tuple(map(bool, die["powered"]))
+        gridded = Block(**die["outline"]), int(die["rows"]), int(die["columns"])
+        return Thermal(float(stored["ambient"]), Die(*gridded, thicknesses, plans, powered, die["from_layer_file"]))
+
+
+def _overlap(start: float, length: float, pitch: float, count: int) -> tuple[Index, Vector]:
+    edges = np.arange(count + 1) * pitch
+    covered = np.minimum(edges[1:], start + length) - np.maximum(edges[:-1], start)
+    touched = np.flatnonzero(covered > 1e-9 * min(pitch, length))
+    return touched, covered[touched]

@@ -1,0 +1,112 @@
+"""A verification as lines and tables of text, for the terminal and for the HTML report alike."""
+
+from dataclasses import dataclass
+
+from sfsgl_cli.formats.summary import Summary
+from sfsgl_cli.report.units import Units, engineering, percent
+
+VERDICTS = {True: "PASS", False: "FAIL", None: "NO LIMIT"}
+
+
+@dataclass(frozen=True)
+class Table:
+    head: list[str]
+    rows: list[list[str]]
+    more: int = 0
+    """Rows left out."""
+
+
+def units_of(summary: Summary) -> Units:
+    return Units(summary["domain"] == "thermal")
+
+
+def base_of(net: Summary) -> float:
+    return float(net["ambient_K"] if "ambient_K" in net else net["supply"])
+
+
+def verdict_line(summary: Summary) -> str:
+    units, net = units_of(summary), max(summary["nets"], key=lambda net: net["worst_drop"] - (net["limit"] or 0))
+    line = f"{VERDICTS[summary['passed']]}: worst {units.quantity} {units.level(net['worst_drop'], base_of(net))}"
+    line += f" at {net['worst_node']}" + ("" if units.thermal else f" (net {net['name']})")
+    if net["limit"] is not None:
+        line += f", limit {units.level(net['limit'], base_of(net))}"
+    if summary["edges"] and summary["edges"]["violations"]:
+        line += f"; {summary['edges']['violations']:,} edges over their limit"
+    if not summary["all_nodes"]:
+        line += f"; {sum(net['checked'] for net in summary['nets']):,} chosen nodes only"
+    return line
+
+
+def estimate_line(summary: Summary) -> str | None:
+    if not summary["estimate"]:
+        return None
+    error = summary["holdout_error"]
+    known = "is unknown" if error is None else f"is {percent(error)}"
+    return f"This is an estimate: the grid was learned from measurements, and its held-out error {known}."
+
+
+def net_lines(summary: Summary, net: Summary) -> list[str]:
+    units = units_of(summary)
+    title = f"Thermal grid, ambient {units.level(0, base_of(net))}" if units.thermal else f"Net {net['name']}"
+    checked = f"{net['checked']:,} of {net['nodes']:,} nodes checked, {net['solved_exactly']:,} solved exactly"
+    lines = [
+        f"{title}: {net['loads']:,} loads, total peak {units.load(net['total_peak'])}; {checked}",
+        f"Budgets applied: {len(net['budgets']):,}, of which {sum(use['binds'] for use in net['budgets']):,} bind"
+        if net["budgets"]
+        else "Budgets applied: none, so every load may be at its peak",
+    ]
+    if net["limit"] is not None:
+        over = f", {net['violations']:,} nodes over it" if net["violations"] else ""
+        limit, margin = units.level(net["limit"], base_of(net)), units.difference(net["margin"])
+        lines.append(f"{VERDICTS[net['passed']]}: limit {limit}, margin {margin}{over}")
+    return lines
+
+
+def worst_nodes_table(summary: Summary, net: Summary, count: int) -> Table:
+    units, limit, rows = units_of(summary), net["limit"], []
+    scale, suffix = (1e3, " mm") if summary.get("blocks") else (1, "")
+    for node in net["worst_nodes"][:count]:
+        place = f"{node['layer']} ({node['x'] * scale:.8g}, {node['y'] * scale:.8g}){suffix}" if "x" in node else "-"
+        drop = node["worst_drop"]
+        judged = ["-", "-"] if limit is None else [units.difference(limit - drop), VERDICTS[drop <= limit]]
+        rows.append([node["node"], place, units.level(drop, base_of(net)), *judged])
+    return Table(["worst node", "location", units.quantity, "margin", "verdict"], rows)
+
+
+def budgets_table(summary: Summary, net: Summary, count: int) -> Table:
+    units, uses = units_of(summary), sorted(net["budgets"], key=lambda use: -use["share"])
+    rows = [
+        [
+            *(use["name"], f"{use['loads']:,}", units.load(use["budget"]), units.load(use["used"])),
+            *(percent(use["share"]), units.price(use["shadow_price"]) if use["binds"] else "-"),
+        ]
+        for use in uses[:count]
+    ]
+    share = "share of rise" if units.thermal else "share of drop"
+    return Table(["group", "loads", "budget", "used", share, "shadow price"], rows, len(uses[count:]))
+
+
+def blocks_table(summary: Summary, count: int) -> Table:
+    units, ambient = units_of(summary), base_of(summary["nets"][0])
+    blocks = sorted(summary.get("blocks", []), key=lambda block: -block["hottest_rise"])
+    rows = [
+        [
+            block["name"],
+            str(block["layer"]),
+            *(units.level(block[key], ambient) for key in ("hottest_rise", "mean_rise")),
+        ]
+        for block in blocks[:count]
+    ]
+    return Table(["block", "layer", "hottest cell", "block mean"], rows, len(blocks[count:]))
+
+
+def edges_line(summary: Summary) -> str | None:
+    if not (edges := summary["edges"]):
+        return None
+    what = {"A": "current", "W": "heat flow", "K/mm": "gradient"}.get(edges["unit"], "difference")
+    line = f"Edges: {edges['checked']:,} checked; worst {what} {engineering(edges['worst'], edges['unit'])}"
+    line += f" at {edges['worst_edge']}"
+    if edges["limit"] is not None:
+        line += f"; {VERDICTS[edges['passed']]}: limit {engineering(edges['limit'], edges['unit'])}"
+        line += f", {edges['violations']:,} over it"
+    return line

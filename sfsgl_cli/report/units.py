@@ -1,0 +1,38 @@
+"""Numbers for people, in the units of a power grid or of a thermal one."""
+
+from dataclasses import dataclass
+
+from sfsgl_cli.model.thermal import ZERO_CELSIUS
+
+
+def engineering(value: float, unit: str) -> str:
+    for scale, prefix in ((1.0, ""), (1e-3, "m"), (1e-6, "u"), (1e-9, "n")):
+        if abs(value) >= scale:
+            return f"{value / scale:.5g} {prefix}{unit}"
+    return f"{value:.3g} {unit}"
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.3g}%"
+
+
+@dataclass(frozen=True)
+class Units:
+    thermal: bool
+
+    @property
+    def quantity(self) -> str:
+        return "temperature" if self.thermal else "drop"
+
+    def difference(self, value: float) -> str:
+        return f"{value:.5g} K" if self.thermal else engineering(value, "V")
+
+    def level(self, drop: float, supply: float) -> str:
+        """A drop as it is, and a rise as the temperature that it reaches."""
+        return f"{supply + drop - ZERO_CELSIUS:.2f} C" if self.thermal else self.difference(drop)
+
+    def load(self, value: float) -> str:
+        return engineering(value, "W" if self.thermal else "A")
+
+    def price(self, value: float) -> str:
+        return f"{value:.4g} K/W" if self.thermal else f"{1e3 * value:.4g} mV/A"

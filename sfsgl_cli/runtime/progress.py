@@ -1,0 +1,10 @@
+"""The callback through which long steps tell how far they are."""
+
+from collections.abc import Callable
+
+Progress = Callable[[str, int, int], None]
+"""Called with a step's name, the units done and the units in all (0 when unknown)."""
+
+
+def silent(step: str, done: int, total: int) -> None:
+    """Report nothing."""

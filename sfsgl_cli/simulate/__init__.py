@@ -1,0 +1,1 @@
+"""Static solutions, synthetic measurements and generated grids."""

@@ -1,0 +1,1 @@
+"""Worst cases under budgets: sensitivities, maximisers and bounds."""

@@ -1,0 +1,99 @@
+"""Solve many probes: cut them into shards, hand those to threads or machines, and keep what is done."""
+
+import hashlib
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from sfsgl_cli.linalg.checked import factor_grid
+from sfsgl_cli.linalg.factor import blas_threads
+from sfsgl_cli.model.arrays import Sparse, Vector
+from sfsgl_cli.model.grid import Grid
+from sfsgl_cli.model.results import Timings
+from sfsgl_cli.runtime.progress import Progress, silent
+from sfsgl_cli.runtime.threads import parallel_stream, slices
+from sfsgl_cli.verify.budgets import Net
+from sfsgl_cli.verify.exact import Answer, NetSolver, Shard, solves_by_load
+
+SHARD_PROBES = 64
+Record = dict[str, np.ndarray]
+Runner = Callable[["Batches", list[Shard]], Iterator[tuple[int, Answer]]]
+"""Answers each shard once, in any order, giving its position in the list."""
+
+
+class Store(Protocol):
+    """Keeps records between runs on the same inputs."""
+
+    interval: float
+
+    def load(self, key: str) -> Record | None: ...
+
+    def save(self, key: str, record: Record) -> None: ...
+
+
+def run_on_threads(batches: "Batches", shards: list[Shard]) -> Iterator[tuple[int, Answer]]:
+    with blas_threads(1):
+        yield from enumerate(parallel_stream(batches.solver.answer, shards))
+
+
+@dataclass(frozen=True)
+class Workplace:
+    """Where the work runs, where it is kept, and who is told. None of it changes a result."""
+
+    runner: Runner = run_on_threads
+    store: Store | None = None
+    progress: Progress = silent
+
+
+class Batches:
+    """One net, factored and ready for probes."""
+
+    def __init__(self, grid: Grid, net: Net, solver: str, planned: int, place: Workplace, timings: Timings) -> None:
+        self.net, self.solver_name, self.place, self.timings = net, solver, place, timings
+        place.progress(f"Factoring net {net.name}", 0, 0)
+        began = time.perf_counter()
+        self.factor, self.error = factor_grid(grid, net.nodes)
+        self.graph = self.factor.graph
+        factored = time.perf_counter()
+        self.solver = NetSolver(net, self.factor, solver, solves_by_load(net, planned))
+        timings.chol += factored - began
+        timings.sol += time.perf_counter() - factored
+
+    def worst(self, probes: Sparse, step: str | None, known: Vector | None = None) -> tuple[Vector, Vector]:
+        """Each probe's worst case, and the floor that the patterns of those above `known` give every node."""
+        count, store = probes.shape[1], self.place.store
+        cheap = self.solver.by_load and self.solver.maximiser.name != "highs"
+        parts = slices(count, self.solver.responder.width if cheap else SHARD_PROBES)
+        key = _fingerprint(self.net.name, probes, known) if store else ""
+        record = (store and store.load(key)) or {"values": np.full(count, np.nan), "floor": np.zeros(self.graph.size)}
+        values, floor = record["values"], record["floor"]
+        parts = [part for part in parts if np.isnan(values[part]).any()]
+        shards = [Shard(probes[:, part], None if known is None else known[part]) for part in parts]
+        done, saved = int(np.sum(~np.isnan(values))), time.monotonic()
+        try:
+            for index, answer in self.place.runner(self, shards):
+                if answer.floor is not None:
+                    np.maximum(floor, answer.floor, out=floor)
+                values[parts[index]] = answer.values
+                self.timings.sol += answer.solve_seconds
+                self.timings.lp += answer.lp_seconds
+                done += len(answer.values)
+                if step:
+                    self.place.progress(f"{step}, net {self.net.name}", done, count)
+                if store and time.monotonic() - saved >= store.interval:
+                    store.save(key, record)
+                    saved = time.monotonic()
+        finally:
+            if store and shards:
+                store.save(key, record)
+        return values, floor
+
+
+def _fingerprint(net: str, probes: Sparse, known: Vector | None) -> str:
+    digest = hashlib.sha256(net.encode())
+    for array in (probes.indptr, probes.indices, probes.data, np.zeros(0) if known is None else known):
+        digest.update(np.ascontiguousarray(array).tobytes() + b"|")
+    return digest.hexdigest()[:32]

@@ -1,0 +1,40 @@
+"""Draft the groups of a constraints file from a grid's loads."""
+
+import glob
+import re
+
+import numpy as np
+
+from sfsgl_cli.model.blocks import FEW_LOADS, TILES, block_pattern, captures
+from sfsgl_cli.model.constraints import Group
+from sfsgl_cli.model.grid import Design
+from sfsgl_cli.model.places import load_centres
+from sfsgl_cli.model.quantity import Quantity
+
+
+def draft_groups(design: Design, budget: Quantity, tiles: tuple[int, int] | None = None) -> list[tuple[Group, str]]:
+    """Groups, each with a remark for the reader: blocks found from load names, or else tiles."""
+    names, peak = design.loads.names, design.loads.peak
+    unit = "W" if design.thermal else "A"
+    if tiles is None and design.thermal and design.thermal.die and len(names) <= FEW_LOADS:
+        whole = Quantity(1.0, "%")
+        return [(Group(whole, name, (glob.escape(name),)), f"peak {w:.4g} W") for name, w in zip(names, peak)]
+    if tiles is None and (pattern := block_pattern(names)):
+        labels, blocks = captures(names, pattern)
+        if len(blocks) > FEW_LOADS:
+            return [(Group(budget, each=pattern), f"{len(blocks):,} blocks")]
+        groups = []
+        for label, block in enumerate(blocks):
+            members = np.flatnonzero(labels == label)
+            prefixes = {_prefix(name, pattern).lower(): _prefix(name, pattern) for name in names.take(members)}
+            group = Group(budget, block, tuple(glob.escape(prefix) + "*" for prefix in prefixes.values()))
+            groups.append((group, f"{len(members):,} loads, peak {peak[members].sum():.4g} {unit} in all nets"))
+        return sorted(groups, key=lambda entry: entry[0].name or "")
+    if tiles or not np.isnan(load_centres(design, design.loads.spread)).all():
+        return [(Group(budget, tiles=tiles or TILES), "one group for each tile")]
+    return []
+
+
+def _prefix(name: str, pattern: str) -> str:
+    match = re.match(pattern, name, re.IGNORECASE)
+    return match[0] if match else name

@@ -1,0 +1,171 @@
+"""Worst-case differences across edges: branch and pad currents, and temperature gradients."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from sfsgl_cli.model.arrays import Index, Sparse, Vector, first_of_each
+from sfsgl_cli.model.grid import Grid
+from sfsgl_cli.model.names import Names
+from sfsgl_cli.model.netlist import GROUND
+from sfsgl_cli.model.places import places_of
+from sfsgl_cli.model.quantity import Quantity
+from sfsgl_cli.model.results import EdgeResult
+from sfsgl_cli.runtime.errors import InputError, Problems, excerpt
+from sfsgl_cli.verify.batches import Batches
+
+EdgeChoice = str | list[tuple[str, list[str]]]
+"""`all`, `pads` or `lateral`; or, with where each was written, a resistor's or pad's name or two node names."""
+KINDS = np.array(["branch", "pad", "pair"], dtype=object)
+BRANCH, PAD, PAIR = range(3)
+
+
+@dataclass(frozen=True, eq=False)
+class Edges:
+    """A pad reads the current that it delivers; any other edge reads the difference between its ends."""
+
+    names: Names
+    kind: Index
+    first: Index
+    second: Index
+    conductance: Vector
+
+    def take(self, chosen: Index) -> "Edges":
+        arrays = self.kind, self.first, self.second, self.conductance
+        return Edges(self.names.take(chosen), *(array[chosen] for array in arrays))
+
+    def __add__(self, other: "Edges") -> "Edges":
+        fields = ("kind", "first", "second", "conductance")
+        arrays = (np.append(getattr(self, field), getattr(other, field)) for field in fields)
+        return Edges(Names.join([self.names, other.names]), *arrays)
+
+
+class EdgeCheck:
+    """Chosen edges, and their worst cases as each net is solved."""
+
+    def __init__(self, grid: Grid, choice: EdgeChoice, limit: Quantity | None) -> None:
+        self.grid, design = grid, grid.design
+        self.edges = _choose(grid, choice)
+        self.limit = limit and limit.require("the edge limit", *(("K/mm", "W", "K") if design.thermal else ("A", "V")))
+        self.lengths = _lengths_in_mm(grid, self.edges)
+        self.unit = (
+            limit.unit if limit else "A" if not design.thermal else "W" if np.isnan(self.lengths).all() else "K/mm"
+        )
+        self.probes = _probes(grid, self.edges)
+        self.worst = np.abs(self.probes.T @ design.supply)
+        self.supply = design.supply[np.where(self.edges.first == GROUND, self.edges.second, self.edges.first)]
+        if np.isnan(self.result().judged).all():
+            raise InputError(f"{grid.origin}: none of the chosen edges has a value in {self.unit} to report or limit.")
+
+    def solve(self, batches: Batches, standing: Vector) -> None:
+        """Add the largest change that this net's loads cause to what the edge carries with no load on."""
+        design, net = self.grid.design, batches.net
+        free = np.flatnonzero(design.node >= 0)
+        gather = sp.csr_matrix((np.ones(len(free)), (design.node[free], free)), shape=(design.size, len(design.node)))
+        probes = gather[net.nodes] @ self.probes
+        own = -design.loads.spread[:, net.loads].T @ _pad_members(self.grid, self.edges, net.supply)
+        probes, steady = sp.csc_matrix(sp.vstack([probes, own]) if own.nnz else probes), probes.T @ standing
+        probes.eliminate_zeros()
+        chosen = np.flatnonzero(np.diff(probes.indptr))
+        unloaded = np.abs((self.probes.T @ design.supply + steady)[chosen])
+        self.worst[chosen] = unloaded + batches.worst(probes[:, chosen], "Solving edges")[0]
+        self.supply[chosen] = net.supply
+
+    def result(self) -> EdgeResult:
+        edges = self.edges
+        difference = np.where(edges.kind == PAD, np.nan, self.worst)
+        flow = np.where(edges.kind == PAD, self.worst, self.worst * edges.conductance)
+        gradient = difference / self.lengths
+        judged = {"A": flow, "W": flow, "K/mm": gradient}.get(self.unit, difference)
+        ends, limit = (edges.first, edges.second), self.limit.value if self.limit else None
+        values = self.supply, difference, flow, gradient
+        return EdgeResult(edges.names, KINDS[edges.kind].tolist(), *ends, *values, limit, judged, self.unit)
+
+
+def _choose(grid: Grid, choice: EdgeChoice) -> Edges:
+    cards, pads = grid.resistors, _pads(grid)
+    every = Edges(cards.names, np.full(len(cards), BRANCH), cards.first, cards.second, 1 / cards.values) + pads
+    if choice == "all":
+        return every
+    if choice == "pads":
+        rail = np.append((grid.design.node < 0) & bool(grid.estimate), True)
+        return every.take(np.flatnonzero(rail[every.first] | rail[every.second]))
+    if choice == "lateral":
+        layer = np.append(places_of(grid.design).layer, -1)
+        return every.take(np.flatnonzero((layer[every.first] == layer[every.second]) & (layer[every.first] >= 0)))
+    assert not isinstance(choice, str)
+    return _listed(grid, every, choice)
+
+
+def _pads(grid: Grid) -> Edges:
+    """One for each set of shorted supply nodes, named by its first V card. A learned grid's pads are its resistors."""
+    design, sources = grid.design, grid.sources
+    points = np.flatnonzero((design.node < 0) & (grid.terminal == np.arange(len(design.node))) & (not grid.estimate))
+    names = design.names.take(points).tolist()
+    if sources is not None and len(points):
+        to_ground = (sources.first == GROUND) | (sources.second == GROUND)
+        fed = np.where(to_ground, grid.terminal[np.maximum(sources.first, sources.second)], -1)
+        cards = first_of_each(fed, len(design.node))[points]
+        names = [name if card < 0 else sources.names[card] for name, card in zip(names, cards)]
+    count = len(points)
+    return Edges(Names.of(names), np.full(count, PAD), points, np.full(count, GROUND), np.full(count, np.nan))
+
+
+def _listed(grid: Grid, every: Edges, listed: list[tuple[str, list[str]]]) -> Edges:
+    design, problems = grid.design, Problems()
+    named = every.names.find(Names.of(words[0] for _, words in listed))
+    a, b = (design.names.find(Names.of(words[end] for _, words in listed)) for end in (0, -1))
+    is_pair = np.array([len(words) == 2 for _, words in listed])
+    for k, (where, words) in enumerate(listed):
+        if len(words) > 2:
+            problems.add(f"{where}: write the name of a resistor or a pad, or two node names.")
+        elif not is_pair[k] and named[k] < 0:
+            problems.add(f"{where}: the grid has no resistor or pad named {excerpt(words[0])}. Shorts have no current.")
+        elif is_pair[k] and min(a[k], b[k]) < 0:
+            problems.add(f"{where}: the grid has no node named {excerpt(words[0 if a[k] < 0 else 1])}.")
+        elif is_pair[k] and design.supply[a[k]] != design.supply[b[k]]:
+            problems.add(f"{where}: {excerpt(words[0])} and {excerpt(words[1])} are in different nets.")
+    problems.raise_if_any()
+    point, cards, size = np.append(grid.terminal, len(grid.terminal)), grid.resistors, len(grid.terminal) + 1
+    joins = sp.csr_matrix((1 / cards.values, (point[cards.first], point[cards.second])), shape=(size, size))
+    a, b = a[is_pair], b[is_pair]
+    between = np.asarray((joins + joins.T)[point[a], point[b]]).ravel() if len(a) else np.zeros(0)
+    names = Names.of(" ".join(words) for _, words in listed if len(words) == 2)
+    pairs = Edges(names, np.full(len(a), PAIR), a, b, np.where(between > 0, between, np.nan))
+    return every.take(named[~is_pair]) + pairs
+
+
+def _differences(first: Index, second: Index, size: int) -> Sparse:
+    """Columns `e_first - e_second` over the names."""
+    rows, columns = np.append(first, second), np.tile(np.arange(len(first)), 2)
+    signs, real = np.repeat([1.0, -1.0], len(first)), rows != GROUND
+    return sp.csc_matrix((signs[real], (rows[real], columns[real])), shape=(size, len(first)))
+
+
+def _pad_members(grid: Grid, edges: Edges, supply: float | None = None) -> Sparse:
+    """Names by edges: 1 where the name is shorted to the pad."""
+    size = len(grid.terminal)
+    pads = np.flatnonzero((edges.kind == PAD) & ((grid.design.supply[edges.first] == supply) | (supply is None)))
+    at = sp.csc_matrix((np.ones(len(pads)), (edges.first[pads], pads)), shape=(size, len(edges.kind)))
+    return sp.csr_matrix((np.ones(size), (np.arange(size), grid.terminal)), shape=(size, size)) @ at
+
+
+def _probes(grid: Grid, edges: Edges) -> Sparse:
+    size, cards = len(grid.terminal), grid.resistors
+    across = _differences(np.where(edges.kind == PAD, GROUND, edges.first), edges.second, size)
+    incidence = _differences(cards.first, cards.second, size)
+    return sp.csc_matrix(across + incidence @ (sp.diags(1 / cards.values) @ (incidence.T @ _pad_members(grid, edges))))
+
+
+def _lengths_in_mm(grid: Grid, edges: Edges) -> Vector:
+    """Between the centres of cells. A cell's node is at its top face, so layers are their thickness apart."""
+    die = grid.design.thermal.die if grid.design.thermal else None
+    if die is None:
+        return np.full(len(edges.kind), np.nan)
+    places = places_of(grid.design)
+    depth_of = {f"t{layer}": depth for layer, depth in enumerate(np.cumsum([0, *die.thicknesses]))}
+    z = np.array([*(depth_of.get(layer, np.nan) for layer in places.layers), np.nan])[places.layer]
+    points = np.vstack([np.column_stack([places.x, places.y, z]), np.full(3, np.nan)])
+    lengths = 1e3 * np.linalg.norm(points[edges.first] - points[edges.second], axis=1)
+    return np.where(lengths > 0, lengths, np.nan)

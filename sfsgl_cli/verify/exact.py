@@ -1,0 +1,125 @@
+"""Exact worst cases in one net: sensitivities, then a maximiser."""
+
+import threading
+import time
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+import scipy.sparse as sp
+
+from sfsgl_cli.linalg.factor import Factor
+from sfsgl_cli.model.arrays import Index, Matrix, Sparse, Vector
+from sfsgl_cli.runtime.limits import limit
+from sfsgl_cli.runtime.threads import slices
+from sfsgl_cli.verify.budgets import Budgets, Net
+from sfsgl_cli.verify.nested import NestedMaximiser
+from sfsgl_cli.verify.sensitivity import Adjoint, Direct
+
+DIRECT_LOADS = 1024
+
+
+class Maximiser(Protocol):
+    name: str
+    order: Index
+
+    def maximise(self, costs: Matrix, patterns: Matrix) -> Vector: ...
+
+    def prices(self, cost: Vector) -> Vector: ...
+
+
+def maximiser_for(budgets: Budgets, solver: str) -> Maximiser:
+    if solver == "auto" and (nested := NestedMaximiser.of(budgets)):
+        return nested
+    from sfsgl_cli.verify.crossing import CrossingMaximiser
+
+    return CrossingMaximiser(budgets)
+
+
+def solves_by_load(net: Net, probes: int) -> bool:
+    """Whether one solve a load is less work than one a probe, and the responses fit in memory."""
+    nodes, loads = net.injection.shape
+    return loads <= min(probes, DIRECT_LOADS) and 8 * nodes * loads <= limit("MEMORY_BYTES") / 4
+
+
+@dataclass(frozen=True, eq=False)
+class Shard:
+    """Probes to solve together; the unit of work for a thread or a machine."""
+
+    probes: Sparse
+    """A column a probe. Rows past the net's nodes, if any, read the loads themselves."""
+    known: Vector | None = None
+    """A probe whose worst case is above this has its pattern solved forward, for the floor."""
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    values: Vector
+    floor: Vector | None
+    """For each node, a drop that a feasible pattern causes."""
+    solve_seconds: float
+    lp_seconds: float
+
+
+class NetSolver:
+    """The largest magnitude that a probe can read: a node may move either way when loads have both signs."""
+
+    def __init__(self, net: Net, factor: Factor, solver: str, by_load: bool) -> None:
+        self.net, self.by_load = net, by_load
+        self.maximiser = maximiser_for(net.budgets, solver)
+        live = net.injection @ sp.diags(net.budgets.peak)
+        self._sign = -1.0 if live.sum() < 0 else 1.0
+        self.one_signed = not np.any(live.data * self._sign < 0)
+        injection = sp.csc_matrix(net.injection[:, self.maximiser.order] * self._sign)
+        self.responder = (Direct if by_load else Adjoint)(factor, injection)
+        self._local = threading.local()
+
+    def _work_space(self, count: int) -> tuple[Matrix, Matrix]:
+        if not hasattr(self._local, "space"):
+            self._local.space = np.empty((2, self.responder.width, len(self.net.loads)))
+        return self._local.space[0, :count], self._local.space[1, :count]
+
+    def _sensitivities(self, probes: Sparse, costs: Matrix) -> None:
+        size = self.net.injection.shape[0]
+        self.responder.sensitivities(probes[:size] if probes.shape[0] > size else probes, costs)
+        if probes.shape[0] > size and (own := probes[size:]).nnz:
+            costs += self._sign * own.T.toarray()[:, self.maximiser.order]
+
+    def _maximise(self, probes: Sparse, costs: Matrix, patterns: Matrix) -> Vector:
+        """Negates, in place, the costs whose worst case lies the other way."""
+        values = self.maximiser.maximise(costs, patterns)
+        if not self.one_signed or np.any(probes.data < 0) or probes.shape[0] > self.net.injection.shape[0]:
+            opposite = np.empty_like(patterns)
+            others = self.maximiser.maximise(-costs, opposite)
+            turned = others > values
+            values[turned], patterns[turned], costs[turned] = others[turned], opposite[turned], -costs[turned]
+        return values
+
+    def answer(self, shard: Shard) -> Answer:
+        values, useful, solving, maximising = np.empty(shard.probes.shape[1]), [], 0.0, 0.0
+        for part in slices(len(values), self.responder.width):
+            probes, (costs, patterns) = shard.probes[:, part], self._work_space(part.stop - part.start)
+            began = time.perf_counter()
+            self._sensitivities(probes, costs)
+            solved = time.perf_counter()
+            values[part] = self._maximise(probes, costs, patterns)
+            solving, maximising = solving + solved - began, maximising + time.perf_counter() - solved
+            if shard.known is not None:
+                useful += list(patterns[values[part] > shard.known[part]])
+        began, floor = time.perf_counter(), np.zeros(self.net.injection.shape[0]) if useful else None
+        for part in slices(len(useful), self.responder.width):
+            assert floor is not None
+            self.responder.raise_floor(np.array(useful[part]), floor)
+        return Answer(values, floor, solving + time.perf_counter() - began, maximising)
+
+    def worst_case(self, node: int) -> tuple[Vector, Vector, Vector]:
+        """For one node: its sensitivity to each load, the worst pattern, and each group's shadow price."""
+        probe, (costs, patterns) = node_probes(np.array([node]), self.net.injection.shape[0]), self._work_space(1)
+        self._sensitivities(probe, costs)
+        self._maximise(probe, costs, patterns)
+        back = np.argsort(self.maximiser.order)
+        return costs[0, back], patterns[0, back], self.maximiser.prices(costs[0])
+
+
+def node_probes(nodes: Index, size: int) -> Sparse:
+    return sp.csc_matrix((np.ones(len(nodes)), nodes, np.arange(len(nodes) + 1)), shape=(size, len(nodes)))

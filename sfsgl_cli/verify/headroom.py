@@ -1,0 +1,63 @@
+"""The largest total budget at which a grid still meets its limit."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sfsgl_cli.model.arrays import Vector
+from sfsgl_cli.model.constraints import Constraints
+from sfsgl_cli.model.grid import Grid
+from sfsgl_cli.model.quantity import Quantity
+from sfsgl_cli.model.results import Timings
+from sfsgl_cli.verify.batches import Batches, Workplace
+from sfsgl_cli.verify.budgets import Budgets, Net
+from sfsgl_cli.verify.driver import check_nodes, nets_of
+from sfsgl_cli.verify.exact import maximiser_for
+
+_SAFETY = 1 - 1e-8
+"""The search aims this far inside the limit, so that rounding cannot turn its answer into a violation."""
+
+
+@dataclass(frozen=True)
+class Headroom:
+    net: str
+    total: float
+    peak: float
+    """The summed peaks. `total` equals this when the net passes with no total at all."""
+    limiting_node: str
+
+
+def largest_totals(grid: Grid, constraints: Constraints, place: Workplace | None = None) -> list[Headroom]:
+    """For each loaded net, under the groups and the limit of `constraints`; their total is set aside."""
+    nets = nets_of(grid, replace(constraints, total=Quantity(1.0, "%")))
+    return [_largest_total(grid, net, place or Workplace()) for net in nets if net.budgets.peak.any()]
+
+
+def _largest_total(grid: Grid, net: Net, place: Workplace) -> Headroom:
+    """Find the worst node, lower the total until that node passes, and repeat until the worst node does."""
+    assert net.limit is not None
+    total = peak = float(net.budgets.peak.sum())
+    while True:
+        trial = replace(net, budgets=_with_total(net.budgets, total))
+        batches = Batches(grid, trial, "auto", int(net.nodes.sum()), place, Timings())
+        bounds = check_nodes(batches, np.arange(batches.graph.size), np.inf, None)
+        worst = int(np.argmax(np.where(bounds.exact, bounds.upper, -1)))
+        if bounds.upper[worst] <= net.limit * (1 + _SAFETY) / 2:
+            return Headroom(net.name, total, peak, grid.design.node_name(np.flatnonzero(net.nodes)[worst]))
+        total = _total_for(batches.solver.worst_case(worst)[0], net.budgets, net.limit * _SAFETY, total)
+
+
+def _with_total(budgets: Budgets, total: float) -> Budgets:
+    return replace(budgets, caps=np.append(budgets.caps[:-1], total))
+
+
+def _total_for(cost: Vector, budgets: Budgets, limit: float, failing: float) -> float:
+    """Bisect on one node's sensitivities, which needs no further solve."""
+    passing = min(failing, limit / cost.max())
+    while failing - passing > 1e-10 * failing and passing > 0:
+        middle = (passing * failing) ** 0.5
+        maximiser = maximiser_for(_with_total(budgets, middle), "auto")
+        costs = cost[maximiser.order][None]
+        passes = maximiser.maximise(costs, np.empty_like(costs))[0] <= limit
+        passing, failing = (middle, failing) if passes else (passing, middle)
+    return float(passing)

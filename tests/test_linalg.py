@@ -1,0 +1,106 @@
+import sys
+import types
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from helpers import CHAIN, grid_of, write
+from hypothesis import given
+from hypothesis import strategies as st
+
+from sfsgl_cli.linalg import lanes
+from sfsgl_cli.linalg.factor import Factor
+from sfsgl_cli.linalg.fill import factor_entries
+from sfsgl_cli.model import names as names_module
+from sfsgl_cli.model.graph import Graph
+from sfsgl_cli.model.names import Names
+
+
+def random_graph(seed, size, padded=0.3):
+    rng = np.random.default_rng(seed)
+    heads, tails = rng.integers(size, size=(2, 2 * size))
+    return Graph.merged(heads, tails, rng.lognormal(0, 1, 2 * size), rng.random(size) * (rng.random(size) < padded))
+
+
+@given(st.integers(0, 999), st.integers(1, 50), st.sampled_from([1, 3, 16, 37]), st.sampled_from([0, 0.3]))
+def test_solves_equal_the_dense_pseudo_inverse(seed, size, columns, padded):
+    graph = random_graph(seed, size, padded)
+    right = np.random.default_rng(seed).standard_normal((size, columns))
+    expected = np.linalg.pinv(graph.matrix().toarray(), 1e-11, hermitian=True) @ right
+    assert Factor(graph).solve(right) == pytest.approx(expected, rel=1e-7, abs=1e-7)
+
+
+@given(st.integers(0, 999), st.integers(1, 40))
+def test_factor_size_equals_plain_elimination(seed, size):
+    matrix, order = random_graph(seed, size, 1).matrix(), np.random.default_rng(seed).permutation(size)
+    filled = matrix.toarray()[np.ix_(order, order)] != 0
+    for k in range(size):
+        filled[k + 1 :, k + 1 :] |= np.outer(filled[k + 1 :, k], filled[k + 1 :, k])
+    assert factor_entries(matrix, order) == np.tril(filled).sum()
+
+
+def test_compiled_block_solve_equals_its_numpy_twin():
+    triangle = Factor(random_graph(1, 60, 1)).triangle()
+    block = triangle.new_block()
+    block[:] = np.random.default_rng(0).standard_normal(block.shape)
+    twin, (starts, rows, values) = block.copy(), triangle._arrays
+    for step, columns in ((lanes.scatter, range(60)), (lanes.gather, range(59, -1, -1))):
+        for j in columns:
+            step(twin, j, rows, values, starts[j] + 1, starts[j + 1], 1 / values[starts[j]])
+    triangle.solve_block(block)
+    assert block == pytest.approx(twin)
+
+
+def test_adapter_speaks_the_interface_of_scikit_sparse_0_5(monkeypatch):
+    class CholeskyFactor:
+        def __init__(self, A, *, lower=True, order=None):
+            self.perm = np.arange(A.shape[0])[::-1]
+
+        def factorize(self, A, ldl=None, beta=0.0):
+            self.dense = A.toarray()
+
+        def get_perm(self):
+            return self.perm
+
+        def get_factor(self, kind=None, lower=None):
+            return sp.csc_array(np.linalg.cholesky(self.dense[np.ix_(self.perm, self.perm)]))
+
+        def solve(self, b):
+            return np.linalg.solve(self.dense, b)
+
+    monkeypatch.setitem(sys.modules, "sksparse.cholmod", types.SimpleNamespace(CholeskyFactor=CholeskyFactor))
+    monkeypatch.setenv("SFSGL_BACKEND", "cholmod")
+    factor = Factor(grid_of(CHAIN).graph)
+    assert factor.solve(np.ones(2)) == pytest.approx([2, 3])
+    assert factor.solve(np.ones((2, 20)))[:, -1] == pytest.approx([2, 3])
+
+
+def test_a_wide_conductance_range_is_named(sfsgl):
+    deck = "*\nV1 p 0 1\nRweak p a 1e3\nRtiny a b {}\nR3 b c 3\nI1 c 0 1u\n.end\n"
+    warned = sfsgl("solve", write("a.sp", deck.format("1.3e-9"))).stderr
+    assert "costs accuracy" in warned and "Rtiny" in warned and "Rweak" in warned
+    assert "Rtiny" in sfsgl("solve", write("b.sp", deck.format("1.3e-17")), status=2).stderr
+
+
+def test_a_factor_that_would_not_fit_is_refused_with_its_size(sfsgl, monkeypatch):
+    from sfsgl_cli.model.assemble import assemble
+    from sfsgl_cli.runtime.errors import InputError
+    from sfsgl_cli.simulate.gallery import mesh
+
+    graph = assemble(mesh(8000, 3)).graph
+    monkeypatch.setenv("SFSGL_MAX_MEMORY_BYTES", "5e6")
+    with pytest.raises(InputError, match=r"Cholesky factor \(8,000 nodes, [\d,]+ entries.* needs about 0.0\d+ GB"):
+        Factor(graph)
+
+
+@given(st.lists(st.text("abAB_é0", min_size=1, max_size=20), max_size=30))
+def test_names_are_told_apart_as_a_dict_would(words):
+    seen = {}
+    expected = [seen.setdefault(word.encode().lower(), len(seen)) for word in words]
+    assert Names.of(words).distinct()[0].tolist() == expected
+
+
+def test_a_hash_collision_never_joins_two_names(monkeypatch):
+    real = names_module._hash
+    monkeypatch.setattr(names_module, "_hash", lambda *given: real(*given) * np.uint64(given[-1] > 1))
+    assert Names.of(["ab", "cd", "AB"]).distinct()[0].tolist() == [0, 1, 0]

@@ -4,7 +4,7 @@ import numpy as np
 
 from sfsgl_cli.learn.equations import Equations
 from sfsgl_cli.learn.neighbours import search
-from sfsgl_cli.linalg.factor import blas_threads
+from sfsgl_cli.linalg.pools import blas_threads
 from sfsgl_cli.model.arrays import Index, Mask, Matrix, Sparse, unit_rows
 from sfsgl_cli.runtime.compiled import kernel
 from sfsgl_cli.runtime.threads import parallel_map, slices

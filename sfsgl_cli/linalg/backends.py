@@ -31,9 +31,10 @@ class NotPositiveDefinite(ArithmeticError):
     pass
 
 
-def analyse(matrix: Sparse) -> Backend:
+def analyse(matrix: Sparse, dissect: bool = False) -> Backend:
+    """`dissect` asks for nested dissection, which takes longer to find and gives a smaller factor."""
     module = _cholmod()
-    return SuperLU(matrix) if module is None else Cholmod(module, matrix)
+    return SuperLU(matrix) if module is None else Cholmod(module, matrix, dissect)
 
 
 def backend_name() -> str:
@@ -57,14 +58,19 @@ class Cholmod:
     name = "cholmod"
     bytes_an_entry = 24
 
-    def __init__(self, module: Any, matrix: Sparse) -> None:
+    def __init__(self, module: Any, matrix: Sparse, dissect: bool) -> None:
         self._module = module
         self._is_new = hasattr(module, "CholeskyFactor")
-        if self._is_new:
-            self._factor = module.CholeskyFactor(self._wide(matrix), lower=True, order="default")
-        else:
-            self._factor = module.analyze(self._wide(matrix), use_long=True)
+        try:
+            self._factor = self._analyse(matrix, "metis" if dissect else "default")
+        except module.CholmodNotInstalledError:
+            self._factor = self._analyse(matrix, "default")
         self.order = np.array(self._factor.get_perm() if self._is_new else self._factor.P(), dtype=np.int64)
+
+    def _analyse(self, matrix: Sparse, ordering: str) -> Any:
+        if self._is_new:
+            return self._module.CholeskyFactor(self._wide(matrix), lower=True, order=ordering)
+        return self._module.analyze(self._wide(matrix), ordering_method=ordering, use_long=True)
 
     def _wide(self, matrix: Sparse) -> Sparse:
         """With 64-bit indices, since a factor can pass 2**31 entries."""

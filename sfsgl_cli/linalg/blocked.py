@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from sfsgl_cli.linalg.lanes import LANES, gather, scatter
+from sfsgl_cli.linalg.lanes import LANES, PANEL, gather, gather_panel, scatter
 from sfsgl_cli.model.arrays import Index, Mask, Matrix, Sparse, Vector
-from sfsgl_cli.runtime.compiled import kernel
+from sfsgl_cli.runtime.compiled import bare_kernel, kernel
 from sfsgl_cli.runtime.threads import parallel_map, slices
 
 
@@ -18,6 +18,7 @@ class Triangle:
         self.position = np.argsort(order)
         self._arrays = lower.indptr.astype(np.int64), lower.indices.astype(np.int32, copy=False), lower.data
         self._every = np.ones(len(order), bool)
+        self._panels = _find_panels(*self._arrays[:2])
 
     @property
     def entries(self) -> int:
@@ -38,7 +39,9 @@ class Triangle:
     def solve_block(self, block: Matrix, filled: Mask | None = None, wanted: Mask | None = None) -> None:
         """In place. Only the `filled` rows of the right-hand sides are read, and the `wanted` rows are solved."""
         every = self._every
-        _solve(*self._arrays, block, every if filled is None else filled, every if wanted is None else wanted)
+        _solve(
+            *self._arrays, self._panels, block, every if filled is None else filled, every if wanted is None else wanted
+        )
 
     def solve(self, right: Matrix) -> Matrix:
         right, solution = np.ascontiguousarray(right, dtype=np.float64), np.empty(right.shape)
@@ -62,16 +65,38 @@ def _close(starts: Index, rows: Index, marked: Mask) -> None:
 
 
 @kernel
-def _solve(starts: Index, rows: Index, values: Vector, block: Matrix, filled: Mask, wanted: Mask) -> None:
+def _find_panels(starts: Index, rows: Index) -> Mask:
+    """Marks the last of `PANEL` columns in which each has the next one's rows, and that one's own."""
+    panels, agreeing = np.zeros(len(starts) - 1, np.bool_), 0
+    for j in range(1, len(panels)):
+        length = starts[j + 1] - starts[j]
+        same = starts[j] - starts[j - 1] == length + 1
+        for p in range(starts[j], starts[j + 1] if same else 0):
+            same &= rows[p] == rows[p - length]
+        agreeing = agreeing + 1 if same else 0
+        panels[j] = agreeing >= PANEL - 1
+    return panels
+
+
+@bare_kernel
+def _solve(starts: Index, rows: Index, values: Vector, panels: Mask, block: Matrix, filled: Mask, wanted: Mask) -> None:
     for j in range(len(filled)):
         if filled[j]:
             scatter(block, j, rows, values, starts[j] + 1, starts[j + 1], 1 / values[starts[j]])
-    for j in range(len(wanted) - 1, -1, -1):
-        if wanted[j]:
-            if not filled[j]:
-                for lane in range(LANES):
-                    block[j, lane] = 0.0
-            gather(block, j, rows, values, starts[j] + 1, starts[j + 1], 1 / values[starts[j]])
+    last = len(wanted) - 1
+    while last >= 0:
+        width = PANEL if panels[last] and wanted[last - PANEL + 1] else 1
+        if wanted[last]:
+            for j in range(last - width + 1, last + 1):
+                if not filled[j]:
+                    for lane in range(LANES):
+                        block[j, lane] = 0.0
+            if width == PANEL:
+                gather_panel(block, last, rows, values, starts[last] + 1, starts[last + 1], 1.0)
+            for j in range(last, last - width, -1):
+                stop = starts[j] + 1 + last - j if width == PANEL else starts[j + 1]
+                gather(block, j, rows, values, starts[j] + 1, stop, 1 / values[starts[j]])
+        last -= width
 
 
 @kernel

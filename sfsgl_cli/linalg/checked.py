@@ -11,10 +11,10 @@ WARN_ERROR = 1e-7
 REFUSE_ERROR = 1e-3
 
 
-def factor_grid(grid: Grid, nodes: Mask | None = None) -> tuple[Factor, float]:
+def factor_grid(grid: Grid, nodes: Mask | None = None, many_solves: bool = False) -> tuple[Factor, float]:
     """The factor of the whole grid or of some of its islands, and the relative error of a solve with it."""
     try:
-        factor = Factor(grid.graph if nodes is None or nodes.all() else grid.graph.induced(nodes))
+        factor = Factor(grid.graph if nodes is None or nodes.all() else grid.graph.induced(nodes), many_solves)
         error = factor.relative_error()
     except SolverError:
         error = np.inf

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from sfsgl_cli.linalg.backends import NotPositiveDefinite, analyse
+from sfsgl_cli.linalg.pools import blas_threads, without_openmp
 from sfsgl_cli.model.arrays import Matrix, Vector, first_of_each, sum_by
 from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.runtime.errors import SolverError
@@ -24,22 +24,10 @@ _THREADED_SIZE = 200_000
 _BLOCKED_COLUMNS = 8
 
 
-def blas_threads(count: int) -> Any:
-    """A context in which the BLAS libraries use `count` threads."""
-    return _controller().limit(limits=count, user_api="blas")
-
-
-@cache
-def _controller() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
-
-
 class Factor:
     """`G^-1`. On an island with no pad it is the pseudo-inverse: currents and voltages both have zero mean there."""
 
-    def __init__(self, graph: Graph) -> None:
+    def __init__(self, graph: Graph, many_solves: bool = False) -> None:
         islands, island = graph.islands()
         floating = sum_by(island, graph.pads, islands) == 0
         self._anchors = first_of_each(island, islands)[floating]
@@ -47,7 +35,7 @@ class Factor:
         share = np.bincount(island)[island[members]] ** -0.5
         self._constants = sp.csr_matrix((share, (members, island[members])), shape=(graph.size, islands))
         matrix = self._anchored(graph).matrix()
-        self._backend = analyse(matrix)
+        self._backend = analyse(matrix, dissect=many_solves)
         self._check_memory(matrix)
         self.refactor(graph, matrix)
 
@@ -76,7 +64,7 @@ class Factor:
         """Take new conductances on the same edges, keeping the ordering."""
         self.graph = graph
         self._triangle: Triangle | None = None
-        with self._threads():
+        with self._threads(), without_openmp():
             try:
                 self._backend.factor(self._anchored(graph).matrix() if matrix is None else matrix)
             except NotPositiveDefinite:

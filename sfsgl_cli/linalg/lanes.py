@@ -1,7 +1,7 @@
 """Vector operations on rows of `LANES` interleaved right-hand sides.
 
-They are spelled out in LLVM because the compiler does not keep a row in registers across a loop by itself, which
-costs a factor of three. The Python bodies state what each does, and run when compilation is switched off.
+They are spelled out in LLVM because the compiler does not keep a row in registers across a loop by itself.
+The Python bodies state what each does, and run when compilation is switched off.
 """
 
 from typing import Any
@@ -13,7 +13,8 @@ from numba.extending import intrinsic, overload
 
 from sfsgl_cli.model.arrays import Index, Matrix, Vector
 
-LANES = 16
+LANES = 32
+PANEL = 4
 
 _ROW = ir.VectorType(ir.DoubleType(), LANES)
 _FLAGS = ("contract",)
@@ -22,6 +23,17 @@ _FLAGS = ("contract",)
 def gather(block: Matrix, row: int, rows: Index, values: Vector, start: int, stop: int, scale: float) -> None:
     """One step of a backward solve."""
     block[row] = (block[row] - values[start:stop] @ block[rows[start:stop]]) * scale
+
+
+def gather_panel(block: Matrix, row: int, rows: Index, values: Vector, start: int, stop: int, scale: float) -> None:
+    """What rows `row - PANEL + 1` to `row` take from the rows below `row`, where their columns of `L` agree.
+
+    Each of those rows is then loaded once instead of `PANEL` times. `scale` is not used.
+    """
+    below, end = block[rows[start:stop]], stop
+    for k in range(PANEL):
+        block[row - k] -= values[end - (stop - start) : end] @ below
+        end -= stop - start + k + 1
 
 
 def scatter(block: Matrix, row: int, rows: Index, values: Vector, start: int, stop: int, scale: float) -> None:
@@ -71,6 +83,20 @@ class _Emitter:
             self.builder.store(self.less_product(self.builder.load(total), value, self.load(other)), total)
         self.builder.store(self.builder.fmul(self.builder.load(total), self.scale), own, align=8)
 
+    def gather_panel(self) -> None:
+        build, number = self.builder, self.start.type
+        own = [self.pointer(build.sub(self.row, number(k))) for k in range(PANEL)]
+        totals = [cgutils.alloca_once_value(build, self.load(pointer)) for pointer in own]
+        count = build.sub(self.stop, self.start)
+        shifts = [build.add(build.mul(count, number(k)), number(k * (k + 1) // 2)) for k in range(PANEL)]
+        with self.entries() as (at, _):
+            below = self.load(self.entry(at)[0])
+            for total, shift in zip(totals, shifts):
+                value = self.splat(build.load(build.gep(self.values, [build.sub(at, shift)])))
+                build.store(self.less_product(build.load(total), value, below), total)
+        for total, pointer in zip(totals, own):
+            build.store(build.load(total), pointer, align=8)
+
     def scatter(self) -> None:
         own = self.pointer(self.row)
         solved = self.builder.fmul(self.load(own), self.scale)
@@ -97,4 +123,5 @@ def _compile_as(function: Any, emit: Any) -> None:
 
 
 _compile_as(gather, _Emitter.gather)
+_compile_as(gather_panel, _Emitter.gather_panel)
 _compile_as(scatter, _Emitter.scatter)

@@ -22,3 +22,8 @@ def kernel(function: Function) -> Function:
 def vector_kernel(function: Function) -> Function:
     """A kernel whose sums may be reordered, so that they run in vector registers."""
     return _compile(function, fastmath={"reassoc", "contract", "nsz"})
+
+
+def bare_kernel(function: Function) -> Function:
+    """A kernel that makes no array. It runs without reference counts, whose atomic updates slow short loops."""
+    return _compile(function, _nrt=False)

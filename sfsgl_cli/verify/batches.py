@@ -9,7 +9,8 @@ from typing import Protocol
 import numpy as np
 
 from sfsgl_cli.linalg.checked import factor_grid
-from sfsgl_cli.linalg.factor import blas_threads
+from sfsgl_cli.linalg.lanes import LANES
+from sfsgl_cli.linalg.pools import blas_threads
 from sfsgl_cli.model.arrays import Sparse, Vector
 from sfsgl_cli.model.grid import Grid
 from sfsgl_cli.model.results import Timings
@@ -18,7 +19,7 @@ from sfsgl_cli.runtime.threads import parallel_stream, slices
 from sfsgl_cli.verify.budgets import Net
 from sfsgl_cli.verify.exact import Answer, NetSolver, Shard, solves_by_load
 
-SHARD_PROBES = 64
+_MANY_PROBES = 1000
 Record = dict[str, np.ndarray]
 Runner = Callable[["Batches", list[Shard]], Iterator[tuple[int, Answer]]]
 """Answers each shard once, in any order, giving its position in the list."""
@@ -54,11 +55,12 @@ class Batches:
     def __init__(self, grid: Grid, net: Net, solver: str, planned: int, place: Workplace, timings: Timings) -> None:
         self.net, self.solver_name, self.place, self.timings = net, solver, place, timings
         place.progress(f"Factoring net {net.name}", 0, 0)
-        began = time.perf_counter()
-        self.factor, self.error = factor_grid(grid, net.nodes)
+        began, by_load = time.perf_counter(), solves_by_load(net, planned)
+        adjoint = not by_load and bool(net.budgets.can_bind.any())
+        self.factor, self.error = factor_grid(grid, net.nodes, adjoint and planned >= _MANY_PROBES)
         self.graph = self.factor.graph
         factored = time.perf_counter()
-        self.solver = NetSolver(net, self.factor, solver, solves_by_load(net, planned))
+        self.solver = NetSolver(net, self.factor, solver, by_load)
         timings.chol += factored - began
         timings.sol += time.perf_counter() - factored
 
@@ -66,7 +68,7 @@ class Batches:
         """Each probe's worst case, and the floor that the patterns of those above `known` give every node."""
         count, store = probes.shape[1], self.place.store
         cheap = self.solver.by_load and self.solver.maximiser.name != "highs"
-        parts = slices(count, self.solver.responder.width if cheap else SHARD_PROBES)
+        parts = slices(count, self.solver.responder.width if cheap else LANES * (1 + (count > _MANY_PROBES // 4)))
         key = _fingerprint(self.net.name, probes, known) if store else ""
         record = (store and store.load(key)) or {"values": np.full(count, np.nan), "floor": np.zeros(self.graph.size)}
         values, floor = record["values"], record["floor"]

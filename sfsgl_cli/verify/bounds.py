@@ -13,7 +13,6 @@ import numpy as np
 import scipy.sparse as sp
 
 from sfsgl_cli.model.arrays import Index, Mask, Vector, sum_by
-from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.runtime.compiled import kernel
 from sfsgl_cli.verify.batches import Batches
 from sfsgl_cli.verify.exact import node_probes
@@ -22,7 +21,9 @@ EXACT_WORST = 10
 """This many of a net's worst nodes are always solved exactly."""
 _FIRST_BATCH = 128
 _GROWTH = 0.4
-_FLOOR_SLACK = 0.1
+_STIFFNESS_POWER = 0.35
+"""Holding a strongly connected node lowers the bound over a wider area, so such nodes are solved sooner."""
+_FLOOR_SLACK = 0.2
 """A pattern is solved forward when it beats the floor at its own node by this share of the allowed gap."""
 
 
@@ -40,14 +41,14 @@ class Bounds:
 def bound_nodes(batches: Batches, gap: float, limit: float | None) -> Bounds:
     """Solve nodes until all bounds are within `gap`, the worst nodes are exact, and the limit is decided."""
     graph, size = batches.graph, batches.graph.size
-    neighbours = graph.adjacency()
+    neighbours, stiffness = graph.adjacency(), graph.degrees() ** _STIFFNESS_POWER
     pushes = batches.net.injection @ sp.diags(batches.net.budgets.peak)
     push = np.maximum(*(np.asarray((sign * pushes).maximum(0).sum(axis=1)).ravel() for sign in (1, -1)))
     rounding = 1 + max(1e-10, 10 * batches.error)
     lower, upper, exact = np.zeros(size), batches.factor.solve(push) * rounding, np.zeros(size, bool)
     while True:
         worst = float(lower.max())
-        urgency = _urgency(lower, upper, exact, gap * worst, limit)
+        urgency = _urgency(lower, upper, exact, gap * worst, limit) * stiffness
         unsettled = np.flatnonzero(urgency > 0)
         batches.place.progress(f"Bounding nodes, net {batches.net.name}", size - len(unsettled), size)
         if not len(unsettled):
@@ -70,7 +71,7 @@ def _urgency(lower: Vector, upper: Vector, exact: Mask, allowed: float, limit: f
     unsettled = (upper - lower > allowed * (1 - 1e-6)) | (upper > rival)
     if limit is not None:
         unsettled |= (lower <= limit * (1 + 1e-9)) & (upper > limit)
-    return np.where(unsettled & ~exact, np.maximum(upper - lower, 1e-300), 0.0)
+    return np.where(unsettled & ~exact, np.maximum(upper - lower, 1e-200), 0.0)
 
 
 def _ceiling(batches: Batches, push: Vector, exact: Mask, values: Vector) -> Vector:
@@ -79,7 +80,7 @@ def _ceiling(batches: Batches, push: Vector, exact: Mask, values: Vector) -> Vec
     cut = exact[graph.heads] | exact[graph.tails]
     ends, others = np.append(graph.heads[cut], graph.tails[cut]), np.append(graph.tails[cut], graph.heads[cut])
     weights = np.tile(graph.weights[cut], 2)
-    held: Graph = replace(graph, weights=graph.weights * ~cut, pads=graph.pads + sum_by(ends, weights, graph.size))
+    held = replace(graph, weights=graph.weights * ~cut, pads=graph.pads + sum_by(ends, weights, graph.size))
     batches.factor.refactor(held)
     ceiling = batches.factor.solve(push + sum_by(ends, weights * values[others], graph.size))
     batches.timings.chol += time.perf_counter() - began

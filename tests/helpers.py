@@ -95,3 +95,10 @@ def strip_and_shuffle(source, target, seed=0):
     names = np.array([f"q{k:x}z" for k in range(len(order))])
     np.savez(target, nodes=names, voltages=stored["voltages"][order], currents=stored["currents"][order])
     return dict(zip(stored["nodes"][order].tolist(), names.tolist()))
+
+
+CHIP = [CASES / "chip.flp", "--power", CASES / "chip.ptrace", "--hotspot-config", CASES / "chip.config"]
+
+
+def report(path):
+    return json.loads(Path(path).read_text())

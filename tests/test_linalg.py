@@ -43,7 +43,7 @@ def test_compiled_block_solve_equals_its_numpy_twin():
     triangle = Factor(random_graph(1, 60, 1)).triangle()
     block = triangle.new_block()
     block[:] = np.random.default_rng(0).standard_normal(block.shape)
-    twin, (starts, rows, values) = block.copy(), triangle._arrays
+    twin, (starts, rows, values) = block.copy(), triangle.arrays
     for step, columns in ((lanes.scatter, range(60)), (lanes.gather, range(59, -1, -1))):
         for j in columns:
             step(twin, j, rows, values, starts[j] + 1, starts[j + 1], 1 / values[starts[j]])
@@ -104,3 +104,13 @@ def test_a_hash_collision_never_joins_two_names(monkeypatch):
     real = names_module._hash
     monkeypatch.setattr(names_module, "_hash", lambda *given: real(*given) * np.uint64(given[-1] > 1))
     assert Names.of(["ab", "cd", "AB"]).distinct()[0].tolist() == [0, 1, 0]
+
+
+@given(st.integers(0, 999), st.integers(2, 60))
+def test_selected_inverse_equals_the_dense_one(seed, size):
+    from sfsgl_cli.linalg.inverse import selected_inverse
+
+    graph = random_graph(seed, size, 1)
+    dense = np.linalg.inv(graph.matrix().toarray())
+    diagonal, between = selected_inverse(Factor(graph).triangle(), graph.heads, graph.tails)
+    assert diagonal == pytest.approx(np.diag(dense)) and between == pytest.approx(dense[graph.heads, graph.tails])

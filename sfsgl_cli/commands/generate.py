@@ -9,28 +9,31 @@ from sfsgl_cli.commands.shared import FILE, common_options, say, seed_option, wo
 
 
 @click.command(context_settings={"show_default": True})
-@click.argument("kind", type=click.Choice(["power"]), default="power")
-@click.option("-o", "--output", type=FILE, required=True, help="The deck to write.")
+@click.argument("kind", type=click.Choice(["power", "mesh2d", "mesh3d", "stack"]), default="power")
+@click.option("-o", "--output", type=FILE, required=True, help="F.sp; F.mtx for a mesh; F.lcf for a stack.")
 @click.option("--nodes", type=click.IntRange(16), default=10_000, help="About this many.")
 @click.option("--layers", type=click.IntRange(2, 10), default=4, help="Metal layers of a power grid.")
 @click.option("--nets", type=click.IntRange(1, 2), default=2, help="1 for power alone, 2 for ground too.")
 @click.option("--blocks", type=click.IntRange(1, 100), default=4, help="Load blocks along each side.")
 @click.option("--load-share", type=click.FloatRange(0, 0.4, min_open=True), default=0.29, help="Loads for each node.")
 @click.option("--supply", type=click.FloatRange(0, 1000, min_open=True), default=1.0, help="In volts.")
+@click.option("--dies", type=click.IntRange(1, 32), default=4, help="Of a thermal stack.")
 @seed_option
 @common_options
-def generate(kind: str, output: Path, seed: int, **plan: Any) -> None:
+def generate(kind: str, output: Path, dies: int, seed: int, **plan: Any) -> None:
     """Generate a grid to try things on.
 
     A power grid has layers of straps of uneven width with some missing, vias, pads, and loads named by their block.
+    A mesh is a floating lattice of unit resistors. A stack is dies and bond layers on a spreader and a sink.
 
     \b
     Example:
       sfsgl generate power --nodes 100000 -o grid.sp
+      sfsgl generate stack --nodes 100000 -o stack.lcf
     """
     with working() as progress:
         from sfsgl_cli.jobs.generate import generate_files
         from sfsgl_cli.simulate.power_grid import PowerGridPlan
 
-        grid = generate_files(kind, PowerGridPlan(**plan), seed, output, progress)
-    say(f"Wrote {output}: {grid.design.size:,} nodes, {len(grid.resistors):,} edges, {len(grid.design.loads):,} loads")
+        made = generate_files(kind, PowerGridPlan(**plan), dies, seed, output, progress)
+    say(f"Wrote {output}: {made}")

@@ -47,7 +47,16 @@ common_options: Callable[[Any], Any] = _options(
     _kept("-j", "--jobs", type=click.IntRange(1), help="Use at most this many threads.  [default: all cores]"),
     _kept("-q", "--quiet", is_flag=True, help="Print only warnings and errors."),
 )
-grid_options: Callable[[Any], Any] = _options()
+grid_options: Callable[[Any], Any] = _options(
+    _kept("--power", type=FILE, metavar="TRACE", help="HotSpot power trace (.ptrace)."),
+    _kept("--hotspot-config", type=FILE, help="HotSpot config."),
+    _kept("--materials", type=FILE, help="HotSpot materials."),
+    _kept(
+        "--cells", metavar="ROWSxCOLS", help="Cells in each layer of a floorplan.  [default: the config's, or 64x64]"
+    ),
+    _kept("--ambient", metavar="TEMPERATURE", help="Like 45C or 318K. Declares a SPICE deck thermal."),
+    _kept("--loads", type=FILE, help="Take the loads from this design or CSV."),
+)
 
 
 def grid_source(path: Path) -> "GridSource":

@@ -10,7 +10,7 @@ from sfsgl_cli.commands.shared import FILE, common_options, grid_options, grid_s
 
 @click.command(context_settings={"show_default": True})
 @click.argument("grid", type=FILE)
-@click.option("-o", "--output", type=FILE, required=True, help="F.npz.")
+@click.option("-o", "--output", type=FILE, required=True, help="F.npz, F.csv or F.tsv.")
 @click.option("--measurements", type=click.IntRange(1), default=50, help="How many.")
 @click.option(
     "--excitation",
@@ -24,6 +24,9 @@ from sfsgl_cli.commands.shared import FILE, common_options, grid_options, grid_s
     "--inject", type=click.Choice(["sensors", "everywhere"]), default="sensors", help="Where random currents enter."
 )
 @click.option("--currents/--no-currents", default=True, help="Store the currents, or the voltages alone.")
+@click.option(
+    "--layout", type=click.Choice(["wide", "long"]), default="wide", help="Of a CSV; wide adds F.currents.csv."
+)
 @seed_option
 @grid_options
 @common_options

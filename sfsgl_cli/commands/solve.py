@@ -9,7 +9,14 @@ from sfsgl_cli.commands.shared import FILE, common_options, grid_options, grid_s
 
 @click.command()
 @click.argument("grid", type=FILE)
-@click.option("-o", "--output", "outputs", type=FILE, multiple=True, help="F.csv or F.solution (IBM). May be repeated.")
+@click.option(
+    "-o",
+    "--output",
+    "outputs",
+    type=FILE,
+    multiple=True,
+    help="F.csv, F.solution, F.steady or F.grid.steady. May be repeated.",
+)
 @grid_options
 @common_options
 def solve(grid: Path, outputs: tuple[Path, ...]) -> None:

@@ -23,6 +23,8 @@ from sfsgl_cli.commands.shared import FILE
 )
 @click.option("--edges", metavar="all|pads|lateral|none|FILE", help="Worst currents or gradients of these edges.")
 @click.option("--edge-limit", metavar="LIMIT", help="Like 20mA, 5mV or 3K/mm.")
+@click.option("--per-cell", is_flag=True, help="Let each cell of a block vary by itself under the block's peak.")
+@click.option("--cell-peak", type=click.FloatRange(1), help="As --per-cell, up to this many times a cell's even share.")
 @click.option("--decks/--no-decks", default=True, help="Write each net's worst case as a SPICE deck.")
 @shared.seed_option
 @shared.grid_options

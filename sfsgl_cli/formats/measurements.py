@@ -17,7 +17,7 @@ from sfsgl_cli.model.measurements import Measurements
 from sfsgl_cli.model.names import Names
 from sfsgl_cli.model.netlist import Loads
 from sfsgl_cli.model.thermal import Thermal
-from sfsgl_cli.runtime.errors import InputError, excerpt, some, suggestion
+from sfsgl_cli.runtime.errors import InputError, excerpt, some
 
 FORMAT_VERSION = 1
 
@@ -51,7 +51,7 @@ def read_measurements(path: Path) -> Measurements:
         if key not in arrays:
             raise InputError(f"{path}: there is no array '{key}'; it has {some(list(arrays)) or 'none'}.")
     for key in arrays:
-        if "currents" not in arrays and key != "current_nodes" and suggestion(key, ["currents"]):
+        if "currents" not in arrays and key != "current_nodes" and key.lower().startswith("curr"):
             raise InputError(f"{path}: the array '{excerpt(key)}' is unknown. Did you mean 'currents'?")
     nodes = _names(path, "nodes", arrays["nodes"])
     driven = _names(path, "current_nodes", arrays["current_nodes"]) if "current_nodes" in arrays else None

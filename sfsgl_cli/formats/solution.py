@@ -1,4 +1,4 @@
-"""A static solution as CSV, or in IBM's form."""
+"""A static solution as CSV, or in IBM's or HotSpot's forms."""
 
 from pathlib import Path
 
@@ -13,5 +13,9 @@ def write_solution(path: Path, solution: Solution) -> None:
     if suffix_of(path) == ".solution":
         lines = [f"{name}  {value:.9e}\n" for name, value in zip(names, solution.value.tolist())]
         write_text(path, "".join(lines) + "G  0.000000000e+00\n")
+    elif suffix_of(path) == ".steady":
+        from sfsgl_cli.formats.hotspot_output import write_steady
+
+        write_steady(path, solution)
     else:
         write_table(path, {"node": names, "value": solution.value, "drop": solution.drop})

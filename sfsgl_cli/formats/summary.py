@@ -44,6 +44,7 @@ def summarise(result: Verification, inputs: dict[str, str] | None = None, warnin
         "gap": result.gap,
         "estimate": estimate is not None,
         "holdout_error": estimate and estimate.holdout_error,
+        "fit_for_signoff": estimate and estimate.fit_for_signoff,
         "edges": result.edges and _edges(result.edges),
         "timings": {f"T({name})": round(seconds, 4) for name, seconds in asdict(result.timings).items()},
         "warnings": list(warnings),

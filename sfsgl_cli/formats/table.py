@@ -14,7 +14,7 @@ from sfsgl_cli.runtime.threads import slices
 Column = Names | list[str] | Vector
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-_NEEDS_CARE = re.compile(r"""[,"\r]|\n[=+\-@\t']""")
+_NEEDS_CARE = re.compile(r"""[,;"\r\t]|\n[=+\-@\t']""")
 _PLAIN_NET = re.compile(r"-[\d.]+V")
 
 
@@ -56,4 +56,4 @@ def _guard(text: str) -> str:
     """A leading apostrophe stops a spreadsheet from reading a name as a formula."""
     if text.lstrip("'").startswith(_FORMULA_STARTS) and not _PLAIN_NET.fullmatch(text):
         text = "'" + text
-    return '"' + text.replace('"', '""') + '"' if re.search('[,"\r\n]', text) else text
+    return '"' + text.replace('"', '""') + '"' if re.search('[,;"\r\n\t]', text) else text

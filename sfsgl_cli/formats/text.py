@@ -31,6 +31,10 @@ def suffix_of(path: Path) -> str:
     return (path.with_suffix("") if path.suffix.lower() in COMPRESSED else path).suffix.lower()
 
 
+def is_table(path: Path) -> bool:
+    return suffix_of(path) in (".csv", ".tsv", ".tab")
+
+
 def read_bytes(path: Path) -> bytes:
     """A file's content, decompressed if its first bytes say so."""
     try:

@@ -9,7 +9,9 @@ import numpy as np
 from sfsgl_cli.formats.grids import GridSource, read_grid
 from sfsgl_cli.formats.lists import read_node_list
 from sfsgl_cli.formats.measurements import write_measurements
-from sfsgl_cli.formats.output import check_writable
+from sfsgl_cli.formats.output import check_writable, together
+from sfsgl_cli.formats.readings import write_readings
+from sfsgl_cli.formats.text import is_table
 from sfsgl_cli.model.arrays import Index
 from sfsgl_cli.model.grid import Design, Grid
 from sfsgl_cli.model.measurements import Measurements
@@ -29,6 +31,7 @@ class SimulateOptions:
     sensors: str | float | Path | None = None
     inject: str = "sensors"
     currents: bool = True
+    layout: str = "wide"
     seed: int = 0
 
 
@@ -47,7 +50,11 @@ def simulate_files(
     check_writable(output, [*grid.files, Path(str(options.sensors))])
     progress("Simulating", 0, 0)
     measured = simulate_grid(grid, options)
-    write_measurements(output, measured)
+    with together(grid.files):
+        if is_table(output):
+            write_readings(output, measured, options.layout)
+        else:
+            write_measurements(output, measured)
     return measured
 
 

@@ -1,6 +1,7 @@
 """The `verify` step, from files to files."""
 
 import json
+import math
 import re
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -34,6 +35,8 @@ class VerifyOptions:
     solver: str = "auto"
     edges: str | Path | None = None
     edge_limit: str | None = None
+    per_cell: bool = False
+    cell_peak: float | None = None
     decks: bool = True
     seed: int = 0
 
@@ -62,15 +65,17 @@ def scope_of(grid: Grid, options: VerifyOptions) -> Scope:
     else:
         raise InputError(f"--nodes: the count {options.nodes} must be at least 1.")
     edge_limit = None if options.edge_limit is None else Quantity.parse(options.edge_limit, "--edge-limit")
-    edges = _edge_choice(grid, options, names is None)
+    edges = _edge_choice(options)
     if edge_limit and edges is None:
         raise edge_limit.error("there is a limit, and no edge to check.")
-    return Scope(names, gap.value, options.solver, edges, edge_limit)
+    cell_peak = options.cell_peak or (math.inf if options.per_cell else None)
+    return Scope(names, gap.value, options.solver, edges, edge_limit, cell_peak)
 
 
-def _edge_choice(grid: Grid, options: VerifyOptions, all_nodes: bool) -> EdgeChoice | None:
+def _edge_choice(options: VerifyOptions) -> EdgeChoice | None:
     if options.edges is None:
-        return "all" if options.edge_limit else None
+        is_gradient = options.edge_limit is not None and Quantity.parse(options.edge_limit).unit == "K/mm"
+        return "all" if options.edge_limit and not is_gradient else "lateral" if is_gradient else "auto"
     if isinstance(options.edges, str) and options.edges in EDGE_WORDS:
         return None if options.edges == "none" else options.edges
     return read_list(Path(options.edges))
@@ -94,7 +99,7 @@ def verify_files(
             retire(_earlier_results(folder))
             write_tables(folder, result, places_of(grid.design))
             for net in result.nets if options.decks else ():
-                write_worst_case(folder, grid, net)
+                write_worst_case(folder, result.grid, net)
             summary["files"] = sorted(path.name for path in written())
             write_json(folder / "summary.json", summary)
     return summary

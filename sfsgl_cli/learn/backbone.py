@@ -9,6 +9,7 @@ from sfsgl_cli.learn.multilevel import Schedule, learn_multilevel
 from sfsgl_cli.learn.neighbours import knn_graph, nearest_neighbours
 from sfsgl_cli.learn.options import LearnOptions
 from sfsgl_cli.learn.samples import Samples
+from sfsgl_cli.learn.sgl import learn_single_level
 from sfsgl_cli.linalg.factor import Factor
 from sfsgl_cli.model.arrays import Index, Matrix, sum_by
 from sfsgl_cli.model.graph import Graph
@@ -24,6 +25,7 @@ class Backbone:
     graph: Graph
     nearest: Index
     levels: list[int]
+    grounded: bool
 
 
 def learn_backbone(
@@ -37,12 +39,20 @@ def learn_backbone(
     knn = knn_graph(points, nearest, options.neighbours, net)
     edges = int((options.density or PAPER_DENSITY) * size)
     progress("Learning the backbone", 0, 0)
-    chosen, levels = learn_multilevel(knn, points, Schedule(edges, options.coarsest, options.sweeps), rng)
+    if options.method == "sf-sgl":
+        chosen, levels = learn_multilevel(knn, points, Schedule(edges, options.coarsest, options.sweeps), rng)
+    elif options.method == "sgl":
+        chosen, levels = (
+            learn_single_level(knn, options, edges if options.density else len(knn.heads), progress),
+            [knn.size],
+        )
+    else:
+        chosen, levels = np.ones(len(knn.heads), bool), [knn.size]
     graph = knn.with_edges(chosen)
     is_pad = graph.tails == size
     pads = sum_by(graph.heads[is_pad], graph.weights[is_pad], size)
     graph = Graph(graph.heads[~is_pad], graph.tails[~is_pad], graph.weights[~is_pad], pads)
-    return Backbone(graph, np.where(nearest < size, nearest, -1)[:size], [levels[0] - grounded, *levels[1:]])
+    return Backbone(graph, np.where(nearest < size, nearest, -1)[:size], [levels[0] - grounded, *levels[1:]], grounded)
 
 
 def scale_edges(graph: Graph, samples: Samples) -> Graph:

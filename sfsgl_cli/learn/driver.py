@@ -1,34 +1,185 @@
-"""Learn a grid from measurements."""
+"""Learn a grid from measurements: backbone, refinement, calibration, thinning, and an honest error."""
 
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+from numpy.random import Generator
 
+from sfsgl_cli.learn import align
 from sfsgl_cli.learn.backbone import learn_backbone, scale_edges
+from sfsgl_cli.learn.denoise import denoise
+from sfsgl_cli.learn.direct import is_determined, solve_directly
+from sfsgl_cli.learn.faults import flipped_nodes, listed, with_passive_signs
 from sfsgl_cli.learn.options import LearnOptions
+from sfsgl_cli.learn.prior import Difference, fit_prior
 from sfsgl_cli.learn.refine import refine
+from sfsgl_cli.learn.repair import connect
 from sfsgl_cli.learn.samples import Samples, voltage_error
-from sfsgl_cli.model.assemble import wire
+from sfsgl_cli.learn.thin import thin
+from sfsgl_cli.learn.trust import caveats_of, hold_out, is_poorly_excited, require_enough, undetermined
+from sfsgl_cli.model.arrays import Index, Mask, Matrix
+from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.model.grid import Design, Grid
 from sfsgl_cli.model.measurements import Measurements
+from sfsgl_cli.model.names import Names
 from sfsgl_cli.model.netlist import Estimate
+from sfsgl_cli.model.rewire import wire
+from sfsgl_cli.runtime.errors import InputError, log
 from sfsgl_cli.runtime.progress import Progress, silent
 
+_NEARLY_CLEAN = 2e-4
+"""A refined graph that predicts its own measurements this well needs no further fit."""
 
-def learn_grid(measured: Measurements, options: LearnOptions, progress: Progress = silent) -> tuple[Grid, dict]:
+
+@dataclass(frozen=True, eq=False)
+class Learned:
+    grid: Grid
+    method: str
+    measurements: int
+    held_out: int = 0
+    levels: list[int] = field(default_factory=list)
+    """The node count of each level of SF-SGL, finest first."""
+    unsettled: Names | None = None
+    unthinned: tuple[float, float] | None = None
+    """The density and the held-out error before thinning."""
+    differences: list[Difference] = field(default_factory=list)
+
+
+@dataclass(frozen=True, eq=False)
+class _Found:
+    graph: Graph
+    levels: list[int]
+    settled: Mask | None = None
+    noise: float = 0.0
+    turned: Matrix | None = None
+    """For each node, the signs that mend its voltages and its currents."""
+
+
+def learn_grid(
+    measured: Measurements, options: LearnOptions, prior: Grid | None = None, progress: Progress = silent
+) -> Learned:
     rng = np.random.default_rng(options.seed)
-    assert measured.currents is not None
-    design = measured.design or Design.bare(measured.nodes)
-    rows = np.argsort(design.node[design.names.find(measured.nodes)])
-    fit, held = Samples(measured.voltages[rows], measured.currents[rows]).normalised().split(rng)
-    net = np.unique(design.node_supply, return_inverse=True)[1]
-    backbone = learn_backbone(fit.x, net, not fit.looks_floating(), options, rng, progress)
-    refined = refine(fit.x, fit.y, scale_edges(backbone.graph, fit), backbone.nearest, rng, progress)
-    error, unsettled = voltage_error(refined.graph, held), int(np.sum(~refined.settled))
-    grid = replace(wire(design, refined.graph, measured.origin), estimate=Estimate(error, unsettled=unsettled))
-    return grid, {
-        "levels": backbone.levels,
-        "density": grid.graph.density,
-        "unsettled": unsettled,
-        "holdout_error": error,
-    }
+    if prior is not None:
+        learned = _from_prior(measured, prior, rng, progress)
+    else:
+        design, x, y = align.without_prior(measured)
+        if y is None:
+            learned = _from_voltages(design, x, options, measured.origin, rng, progress)
+        else:
+            learned = _from_both(design, Samples(x, y), options, measured.origin, rng, progress)
+    assert learned.grid.estimate is not None
+    for caveat in learned.grid.estimate.caveats:
+        log.warning(f"{measured.origin}: {caveat}")
+    return learned
+
+
+def _from_prior(measured: Measurements, prior: Grid, rng: Generator, progress: Progress) -> Learned:
+    samples = align.with_prior(measured, prior).normalised()
+    if samples.count < 2:
+        raise InputError(f"{measured.origin}: one measurement leaves none to judge the fit by. Take more workloads.")
+    fit, held = samples.split(rng)
+    fitted = fit_prior(prior, fit, held, rng, progress)
+    estimate = caveats_of(Estimate(fitted.holdout_error, noise=fitted.noise), fitted.grid.graph, fit, None)
+    return Learned(
+        replace(fitted.grid, estimate=estimate), "prior", samples.count, held.count, differences=fitted.differences
+    )
+
+
+def _from_voltages(
+    design: Design, x: Matrix, options: LearnOptions, origin: str, rng: Generator, progress: Progress
+) -> Learned:
+    if len(x) < 2:
+        raise InputError(f"{origin}: one node's voltages say nothing of a grid.")
+    backbone = learn_backbone(x, _nets(design), False, options, rng, progress)
+    caveat = "learned from voltages alone, the model has a shape but no scale: it cannot be verified. Currents would give it one."
+    grid = wire(Design.bare(design.names.take(design.first_name)), backbone.graph, origin)
+    estimate = Estimate(None, has_scale=False, fit_for_signoff=False, caveats=(caveat,))
+    return Learned(replace(grid, estimate=estimate), options.method, x.shape[1], levels=backbone.levels)
+
+
+def _from_both(
+    design: Design, raw: Samples, options: LearnOptions, origin: str, rng: Generator, progress: Progress
+) -> Learned:
+    grounded = bool(np.any(design.node < 0) or len(design.loads)) or not raw.looks_floating()
+    if grounded and raw.sums_to_zero() and raw.has_reference_node():
+        raise InputError(
+            f"{origin}: the currents sum to zero and the grid has one pad, so no current crosses it and its resistance "
+            "is not determined. Add measurements whose current returns through the supply (--excitation mixed)."
+        )
+    raw = raw if grounded else replace(raw, x=raw.x - raw.x.mean(axis=0))
+    samples = with_passive_signs(raw.normalised() if options.refine else raw, origin)
+    if options.refine:
+        require_enough(samples, origin)
+    fit, held = hold_out(samples, rng, origin)
+    count, names = samples.count, design.names.take(design.first_name)
+    del raw, samples
+    if options.refine:
+        found = _refined(fit, _nets(design), grounded, names, options, origin, rng, progress)
+    else:
+        backbone = learn_backbone(fit.x, _nets(design), grounded, options, rng, progress)
+        whole = connect(backbone.graph, backbone.graph, np.ones(design.size, bool), fit, grounded)
+        found = _Found(scale_edges(whole, fit), backbone.levels)
+    if found.turned is not None:
+        fit, held = fit.turned(found.turned), held.turned(found.turned)
+    progress("Checking on held-out measurements", 0, 0)
+    graph, levels, unthinned = found.graph, found.levels, None
+    error = voltage_error(graph, held)
+    if options.refine and options.density and graph.density > options.density:
+        unthinned = graph.density, error
+        graph, levels = thin(graph, fit, int(options.density * graph.size), rng, progress)
+        error = voltage_error(graph, held)
+    if options.density and graph.density > options.density:
+        raise InputError(
+            f"--density: {options.density:g} is too low; {graph.density:.6g} is needed to connect the nodes."
+        )
+    unsettled = None if found.settled is None else names.take(~found.settled)
+    estimate = caveats_of(Estimate(error, noise=found.noise, unsettled=len(unsettled or ())), graph, fit, unsettled)
+    grid = replace(wire(design, graph, origin), estimate=estimate)
+    return Learned(grid, options.method, count, held.count, levels, unsettled, unthinned)
+
+
+def _refined(
+    fit: Samples,
+    net: Index,
+    grounded: bool,
+    names: Names,
+    options: LearnOptions,
+    origin: str,
+    rng: Generator,
+    progress: Progress,
+) -> _Found:
+    size, turned = len(fit.x), np.ones((2, len(fit.x)))
+    if is_determined(fit):
+        graph, noise = solve_directly(fit, grounded, rng, progress)
+        return _Found(connect(graph, graph, np.ones(size, bool), fit, grounded), [size], np.ones(size, bool), noise)
+    for attempts_left in (2, 1, 0):
+        distinct = fit.independent()
+        backbone = learn_backbone(distinct.x, net, grounded, replace(options, density=None), rng, progress)
+        refined = refine(distinct.x, distinct.y, backbone.graph, backbone.nearest, rng, progress)
+        if is_poorly_excited(fit) and not (refined.is_clean and refined.settled.all()):
+            raise undetermined(fit, origin)
+        flips = flipped_nodes(distinct, refined)
+        if not attempts_left or not any(map(len, flips)):
+            break
+        signs = np.ones((2, size))
+        for sign, nodes, what in zip(signs, flips, ("voltage", "current")):
+            sign[nodes] = -1
+            if len(nodes):
+                log.warning(f"{origin}: the {what} at {listed(names, nodes)} has a flipped sign; it is flipped back.")
+        fit, turned = fit.turned(signs), turned * signs
+    graph = refined.graph if refined.is_clean else refined.firm
+    graph = graph.with_edges(net[graph.heads] == net[graph.tails])
+    if not (refined.is_clean and refined.settled.all()):
+        graph = connect(
+            graph, scale_edges(backbone.graph, fit), ~refined.settled | (not refined.is_clean), fit, grounded
+        )
+        graph = graph if grounded else replace(graph, pads=np.zeros(size))
+        if (plain_error := voltage_error(graph, fit)) > _NEARLY_CLEAN:
+            denoised = denoise(refined, backbone, fit, net, rng, progress)
+            graph = denoised if voltage_error(denoised, fit) < plain_error else graph
+    noise = 0.0 if refined.is_clean else float(np.median(refined.noise) * np.sqrt(size))
+    return _Found(graph, backbone.levels, refined.settled, noise, turned if np.any(turned < 0) else None)
+
+
+def _nets(design: Design) -> Index:
+    return np.searchsorted(design.levels, design.node_supply)

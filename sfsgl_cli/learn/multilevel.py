@@ -13,8 +13,7 @@ from sfsgl_cli.model.arrays import Index, Mask, Matrix, first_of_each
 from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.runtime.compiled import kernel
 
-_ROUNDS = 4
-_CYCLES_A_NODE = 0.3
+_CYCLES_A_NODE = 0.5
 """The most edges past a spanning forest, for each of its nodes, that a coarse level takes."""
 
 
@@ -24,6 +23,8 @@ class Schedule:
     """The most edges to choose; never fewer than a spanning forest."""
     coarsest: int = 200
     sweeps: int = 10
+    rounds: int = 3
+    """Batches in which each level takes its edges."""
 
 
 def learn_multilevel(
@@ -46,8 +47,8 @@ def _quotas(levels: list[Level], edges: int, islands: int) -> list[int]:
     """Edges for each level. Cycles go to the coarse levels first, where one edge mends the longest detour."""
     cycles = max(0, edges - (levels[0].graph.size - islands))
     density = max(_CYCLES_A_NODE, cycles / levels[0].graph.size)
-    shares = [min(cycles * (0.9**k), density * level.graph.size) if k else cycles for k, level in enumerate(levels)]
-    return [level.graph.size - islands + int(share) for level, share in zip(levels, shares)]
+    shares = [min(cycles, density * level.graph.size) for level in levels[1:]]
+    return [level.graph.size - islands + int(share) for level, share in zip(levels, [cycles, *shares])]
 
 
 def prolong(chosen: Mask, coarser: Level, level: Level) -> Mask:
@@ -69,7 +70,7 @@ def prolong(chosen: Mask, coarser: Level, level: Level) -> Mask:
 def densify(chosen: Mask, graph: Graph, quota: int, schedule: Schedule, rng: Generator) -> Mask:
     """Add the candidates of largest distortion `z_emb / z_data`, smoothing afresh after each batch."""
     chosen = chosen.copy()
-    for rounds_left in range(_ROUNDS, 0, -1):
+    for rounds_left in range(schedule.rounds, 0, -1):
         spare, count = np.flatnonzero(~chosen), -((int(chosen.sum()) - quota) // rounds_left)
         if count <= 0 or not len(spare):
             break

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.random import Generator
 
 from sfsgl_cli.learn.candidates import matches, nearby
@@ -16,8 +17,10 @@ ROUNDING = 3e-14
 """The relative error of a voltage that double precision and a direct solver leave."""
 EXACT = 1e-9
 """Data with less relative noise than this count as clean."""
+_LOW_NOISE = 3e-5
 _TOLERANCE = 1.6
 _WIDEST = 3
+_BEYOND_DOUBT = 8.0
 _MOST_ROUNDS = 80
 _PAIRS_A_NODE = 4000
 """Exhaustive matching gets this many comparisons a round for each node of the grid, which keeps it linear."""
@@ -29,8 +32,10 @@ class Refined:
     settled: Mask
     noise: Vector
     """The standard deviation of one of each node's voltages."""
-    rounds: int
-    equations: Equations
+    misfit: Vector
+    is_clean: bool
+    firm: Graph
+    """The edges that both ends chose, or that one end chose beyond doubt. A search among many finds chance fits."""
 
 
 def refine(x: Matrix, y: Matrix, backbone: Graph, nearest: Index, rng: Generator, progress: Progress) -> Refined:
@@ -51,18 +56,23 @@ def refine(x: Matrix, y: Matrix, backbone: Graph, nearest: Index, rng: Generator
         settled = _settled(equations, terms, noise, level)
         nodes = np.flatnonzero(~settled)
         progress("Settling nodes", size - len(nodes), size)
-        stalled = len(nodes) > (0.95 if level < EXACT else 0.8) * was_open and rounds > 1
-        width += bool(stalled and noise is estimate)
+        stalled = len(nodes) > (0.95 if level < _LOW_NOISE else 0.8) * was_open and rounds > 1
+        creeping = width == _WIDEST and level < _LOW_NOISE and len(nodes) < 0.98 * was_open
+        width += bool(stalled and noise is estimate and not creeping)
         if not len(nodes) or width > _WIDEST or rounds >= _MOST_ROUNDS:
             break
-        found = _search(equations, terms, nearest, settled, width, level < EXACT, rng)
+        found = _search(equations, terms, nearest, settled, width, level < _LOW_NOISE, rng)
         known = terms.take(settled[terms.node] & ~settled[terms.other])
-        equations.refit(nodes, found, known, noise, patience=2 + width)
+        equations.refit(nodes, found, known, noise * (2 if EXACT < level < _LOW_NOISE else 1), patience=2 + width)
         rounds += 1
     settled |= equations.misfit <= EXACT * scale
     if level < EXACT:
         terms = terms.take(~_contradicted(equations, terms, settled) & ~_negligible(terms, size))
-    return Refined(_combine(terms, settled, size), settled, noise, rounds, equations)
+    graph = _combine(terms, settled, size)
+    if level < EXACT and settled.all():
+        return Refined(graph, settled, noise, equations.misfit, True, graph)
+    firm = terms.take(~_one_sided(terms, size) | (terms.weight**2 > _BEYOND_DOUBT**2 * terms.variance))
+    return Refined(graph, settled, estimate, equations.misfit, level < EXACT, _combine(firm, settled & False, size))
 
 
 def _noise(misfit: Vector, scale: Vector) -> Vector:
@@ -81,21 +91,28 @@ def _noise(misfit: Vector, scale: Vector) -> Vector:
 
 
 def _settled(equations: Equations, terms: Terms, noise: Vector, level: float) -> Mask:
-    """The residual is within the noise. With clean data, a node that a settled neighbour contradicts is reopened."""
-    settled = equations.misfit <= _TOLERANCE * noise
-    if level < EXACT:
-        lone = terms.take(_contradicted(equations, terms, settled) & ~_negligible(terms, equations.size))
+    """The residual is within the noise. With little noise, a node that a settled neighbour contradicts is reopened."""
+    # Rounding varies tenfold with a value's leading digit, and a missing edge stands far above it.
+    tolerance = _TOLERANCE if level < EXACT else np.interp(np.log10(level), [-5, -3.5], [5 * _TOLERANCE, _TOLERANCE])
+    settled = equations.misfit <= tolerance * noise
+    firm = ~_negligible(terms, equations.size) & (terms.weight**2 > _BEYOND_DOUBT**2 * terms.variance)
+    if level < _LOW_NOISE:
+        lone = terms.take(_contradicted(equations, terms, settled) & firm)
         settled[lone.node] = settled[lone.other] = False
     return settled
 
 
 def _contradicted(equations: Equations, terms: Terms, settled: Mask) -> Mask:
     """The edges between settled nodes that only one end has."""
-    size = equations.size
-    ends = Graph.merged(terms.node, terms.other, np.ones(len(terms.node)), np.zeros(size))
-    single = (ends.heads * size + ends.tails)[ends.weights == 1]
-    keys = np.minimum(terms.node, terms.other) * size + np.maximum(terms.node, terms.other)
-    return np.isin(keys, single) & settled[terms.node] & settled[terms.other] & ~equations.subtracted[terms.other]
+    both = settled[terms.node] & settled[terms.other]
+    return _one_sided(terms, equations.size) & both & ~equations.subtracted[terms.other]
+
+
+def _one_sided(terms: Terms, size: int) -> Mask:
+    if not len(terms.node):
+        return np.zeros(0, bool)
+    chose = sp.csr_matrix((np.ones(len(terms.node), bool), (terms.node, terms.other)), shape=(size, size))
+    return ~np.asarray(chose[terms.other, terms.node]).ravel()
 
 
 def _negligible(terms: Terms, size: int) -> Mask:

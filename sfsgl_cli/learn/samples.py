@@ -36,31 +36,58 @@ class Samples:
         """The grid is linear, so any mixture of measurements is a measurement."""
         return Samples(self.x @ mixing, self.y @ mixing, self.observed)
 
+    def at_sensors(self, chosen: Mask) -> "Samples":
+        assert self.observed is not None
+        return Samples(self.x[chosen], self.y, self.observed[chosen])
+
+    def turned(self, signs: Matrix) -> "Samples":
+        """Each node's voltages times `signs[0]`, and its currents times `signs[1]`."""
+        return Samples(self.x * signs[0][:, None], self.y * signs[1][:, None])
+
     def normalised(self) -> "Samples":
         """Voltage columns of length 1, which evens out noise that is a share of each measurement."""
-        lengths = np.sqrt(np.einsum("ij,ij->j", self.x, self.x))
+        lengths = np.sqrt(np.nansum(self.x**2, axis=0))
+        lengths[lengths == 0] = 1
         return Samples(self.x / lengths, self.y / lengths, self.observed)
 
     def independent(self) -> "Samples":
-        """The same information in as many columns as the currents' rank, with the noise still even."""
-        basis = row_space(self.y)
-        return self if basis.shape[1] == self.count else self.mixed(basis)
+        """The same information in no more columns than the currents' rank, with the noise still even."""
+        if row_space(self.y).shape[1] == self.count:
+            return self
+        workload, mixings = self.is_workload(), []
+        for kind in filter(np.any, (~workload, workload)):
+            basis = row_space(self.y[:, kind])
+            mixings.append(np.eye(self.count)[:, kind] @ (np.eye(len(basis)) if len(basis.T) == len(basis) else basis))
+        return self.mixed(np.hstack(mixings))
 
     def split(self, rng: Generator, share: float = HELD_OUT) -> tuple["Samples", "Samples"]:
         """Measurements to fit and measurements to hold out. The latter span the range of the grid's responses."""
         count = max(1, round(share * self.count))
-        gain = np.argsort(np.einsum("ij,ij->j", self.y, self.y) / np.einsum("ij,ij->j", self.x, self.x))
+        gain = np.argsort(np.einsum("ij,ij->j", self.y, self.y) / np.maximum(np.nansum(self.x**2, axis=0), 1e-300))
         held = np.zeros(self.count, bool)
         held[[rng.choice(stratum) for stratum in np.array_split(gain, count)]] = True
         return self.take(~held), self.take(held)
 
+    def is_workload(self) -> Mask:
+        """Loads push one way, so their voltages, unlike those of random currents, have the sign of the currents."""
+        y = self.y if self.observed is None else self.y[self.observed]
+        loaded = np.nansum(np.abs(y * self.x), axis=0)
+        return np.nansum(y * self.x, axis=0) >= 0.97 * np.where(loaded > 0, loaded, np.inf)
+
+    def sums_to_zero(self) -> bool:
+        return bool(np.all(np.abs(self.y.sum(axis=0)) <= 1e-4 * np.sqrt(np.einsum("ij,ij->j", self.y, self.y))))
+
     def looks_floating(self) -> bool:
         """Currents sum to zero, and voltages are measured from their own mean or from one node."""
-        size = len(self.x)
-        if np.any(np.abs(self.y.sum(axis=0)) > 1e-4 * np.linalg.norm(self.y, axis=0) * size**0.5):
+        if not self.sums_to_zero():
             return False
         centred = np.mean(self.x.sum(axis=0) ** 2 / np.einsum("ij,ij->j", self.x, self.x)) < 0.3
-        return bool(centred or np.any(~self.x.any(axis=1) & self.y.any(axis=1)))
+        return bool(centred) or self.has_reference_node()
+
+    def has_reference_node(self) -> bool:
+        """Whether a node stays at zero although current enters it."""
+        sizes = np.einsum("ij,ij->i", self.x, self.x)
+        return bool(np.any((sizes <= 1e-18 * np.mean(sizes)) & self.y.any(axis=1)))
 
 
 def row_space(y: Matrix) -> Matrix:
@@ -73,10 +100,14 @@ def row_space(y: Matrix) -> Matrix:
 
 
 def voltage_error(graph: Graph, samples: Samples) -> float:
-    """`|predicted - measured| / |measured|` of each measurement, as a root mean square."""
     try:
-        predicted = Factor(graph).solve(samples.y)
+        return relative_miss(Factor(graph), samples)
     except SolverError:
         return 1.0
+
+
+def relative_miss(factor: Factor, samples: Samples) -> float:
+    """`|predicted - measured| / |measured|` of each measurement, as a root mean square."""
+    predicted = factor.solve(samples.y)
     misses = (predicted if samples.observed is None else predicted[samples.observed]) - samples.x
-    return float(np.sqrt(np.mean(np.sum(misses**2, axis=0) / np.sum(samples.x**2, axis=0))))
+    return float(np.sqrt(np.mean(np.nansum(misses**2, axis=0) / np.maximum(np.nansum(samples.x**2, axis=0), 1e-300))))

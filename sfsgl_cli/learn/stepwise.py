@@ -2,6 +2,9 @@
 
 Forward steps add the candidate that most lowers the residual (modified Gram-Schmidt, so near-twin nodes keep their
 precision). Backward steps then drop each term that is negative or that the noise could explain.
+
+The pad is always tried first. Currents that sum to zero cannot tell a pad from edges to all the other padded nodes,
+and the pad is the simpler account.
 """
 
 import numpy as np
@@ -95,7 +98,7 @@ def fit_terms(
     weights: Vector,
     variances: Vector,
 ) -> int:
-    """Fit `target` with some of the first `count` rows of `columns`, which are overwritten.
+    """Fit `target` with some of the first `count` rows of `columns`, which are overwritten. Row 0 is the pad's.
 
     `noise` is the standard deviation of one voltage. Fills `chosen`, `weights` and `variances`, up to their length,
     and returns the number of terms.
@@ -111,12 +114,14 @@ def fit_terms(
         best = 0
         for c in range(count):
             best = c if scores[c] > scores[best] else best
-        if scores[best] <= 0:
+        if terms == 0 and floors[0] > 0:
+            best = 0
+        elif scores[best] <= 0:
             break
         length = dot(columns[best], columns[best])
         if length <= floors[best]:
             break
-        weak = weak + 1 if scores[best] * (samples - terms - 1) < _WEAK_STEP * (left - scores[best]) else 0
+        weak = weak + 1 if terms and scores[best] * (samples - terms - 1) < _WEAK_STEP * (left - scores[best]) else 0
         if weak > patience:
             break
         length = np.sqrt(length)

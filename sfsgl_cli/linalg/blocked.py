@@ -16,13 +16,13 @@ class Triangle:
         lower.sort_indices()
         self.order = order
         self.position = np.argsort(order)
-        self._arrays = lower.indptr.astype(np.int64), lower.indices.astype(np.int32, copy=False), lower.data
+        self.arrays = lower.indptr.astype(np.int64), lower.indices.astype(np.int32, copy=False), lower.data
         self._every = np.ones(len(order), bool)
-        self._panels = _find_panels(*self._arrays[:2])
+        self._panels = _find_panels(*self.arrays[:2])
 
     @property
     def entries(self) -> int:
-        return len(self._arrays[2])
+        return len(self.arrays[2])
 
     def new_block(self) -> Matrix:
         """Aligned so that no row straddles a cache line."""
@@ -33,14 +33,14 @@ class Triangle:
         """The rows that the solution at `positions` depends on: also those that a right-hand side there fills."""
         marked = np.zeros(len(self.order), bool)
         marked[positions] = True
-        _close(*self._arrays[:2], marked)
+        _close(*self.arrays[:2], marked)
         return marked
 
     def solve_block(self, block: Matrix, filled: Mask | None = None, wanted: Mask | None = None) -> None:
         """In place. Only the `filled` rows of the right-hand sides are read, and the `wanted` rows are solved."""
         every = self._every
         _solve(
-            *self._arrays, self._panels, block, every if filled is None else filled, every if wanted is None else wanted
+            *self.arrays, self._panels, block, every if filled is None else filled, every if wanted is None else wanted
         )
 
     def solve(self, right: Matrix) -> Matrix:

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 _THREADED_SIZE = 200_000
 """Below this many nodes the dense blocks of a factor are too small for threaded BLAS to pay."""
 _BLOCKED_COLUMNS = 8
+_BLOCKED_ENTRIES = 30_000_000
+"""A larger factor is mostly dense blocks, which the back end solves with faster than we could copy them."""
 
 
 class Factor:
@@ -47,16 +49,18 @@ class Factor:
         """A pad on one node makes a floating island regular, and carries no current when the currents sum to zero."""
         if not len(self._anchors):
             return graph
-        pads, degree = graph.pads.copy(), graph.degrees()[self._anchors]
-        pads[self._anchors] = np.where(degree > 0, degree, 1.0)
+        pads, degree = graph.pads.copy(), (graph.degrees() - graph.pads)[self._anchors]
+        pads[self._anchors] += np.where(degree > 0, degree, 1.0)
         return replace(graph, pads=pads)
 
     def _check_memory(self, matrix: Any) -> None:
         size, cost = matrix.shape[0], self._backend.bytes_an_entry
+        self.entries = 0
+        """Of the factor; not counted where even a full one would fit."""
         if cost * size * (size + 1) / 2 > limit("MEMORY_BYTES"):
             from sfsgl_cli.linalg.fill import factor_entries
 
-            entries = factor_entries(matrix, self._backend.order)
+            entries = self.entries = factor_entries(matrix, self._backend.order)
             what = f"The Cholesky factor ({size:,} nodes, {entries:,} entries, with {self._backend.name})"
             require_memory(cost * entries, what)
 
@@ -82,17 +86,22 @@ class Factor:
         return self._triangle
 
     def solve(self, right: Matrix) -> Matrix:
-        if len(self._anchors):
-            right = right - self._constants @ (self._constants.T @ right)
-        if right.ndim == 2 and right.shape[1] >= _BLOCKED_COLUMNS and self.graph.size < _THREADED_SIZE * 2:
-            solution = self.triangle().solve(right)
-        else:
-            columns, solution = right.reshape(len(right), -1), np.empty(right.shape)
-            with self._threads():
-                for part in slices(columns.shape[1], 32):
-                    solution.reshape(columns.shape)[:, part] = self._backend.solve(columns[:, part])
-        if len(self._anchors):
-            solution -= self._constants @ (self._constants.T @ solution)
+        if not len(self._anchors):
+            return self.solve_anchored(right)
+        return self._centred(self.solve_anchored(self._centred(right)))
+
+    def _centred(self, values: Matrix) -> Matrix:
+        means = self._constants @ (self._constants.T @ values)
+        return np.subtract(values, means, out=means)
+
+    def solve_anchored(self, right: Matrix) -> Matrix:
+        """Solve with each floating island tied to ground at its first node."""
+        if right.ndim == 2 and right.shape[1] >= _BLOCKED_COLUMNS and self.entries <= _BLOCKED_ENTRIES:
+            return self.triangle().solve(right)
+        columns, solution = right.reshape(len(right), -1), np.empty(right.shape)
+        with self._threads():
+            for part in slices(columns.shape[1], 32):
+                solution.reshape(columns.shape)[:, part] = self._backend.solve(columns[:, part])
         return solution
 
     def residual(self, solution: Vector, right: Vector) -> Vector:

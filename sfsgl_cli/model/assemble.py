@@ -7,7 +7,7 @@ import numpy as np
 from sfsgl_cli.model.arrays import Index, Mask, Vector, first_of_each, renumbering, sum_by
 from sfsgl_cli.model.graph import Graph, components
 from sfsgl_cli.model.grid import Design, Grid
-from sfsgl_cli.model.netlist import GROUND, Branches, Netlist
+from sfsgl_cli.model.netlist import GROUND, Netlist
 from sfsgl_cli.runtime.errors import ERRORS_SHOWN, InputError, Problems, log
 
 SUPPLY_SPREAD = 0.1
@@ -177,18 +177,3 @@ def _check_unfed(netlist: Netlist, unfed: Mask, island: Index) -> None:
         f"{netlist.origin}: dropped {len(np.unique(island[unfed])):,} floating island(s) with no supply and no load "
         f"({unfed.sum():,} nodes, such as {netlist.names[np.argmax(unfed)]})."
     )
-
-
-def wire(design: Design, graph: Graph, origin: str) -> Grid:
-    """The grid with these wires. Its pads lead to the first supply node of their net, or to ground."""
-    held = np.flatnonzero(design.node < 0)[::-1]
-    rail = dict(zip(design.supply[held].tolist(), held.tolist()))
-    padded = np.flatnonzero(graph.pads > 0)
-    rails = np.array([rail.get(level, GROUND) for level in design.node_supply[padded].tolist()], dtype=np.int64)
-    first = design.first_name[np.append(graph.heads, padded)]
-    second = np.append(design.first_name[graph.tails], rails)
-    resistors = Branches.numbered("R", first, second, 1 / np.append(graph.weights, graph.pads[padded]))
-    terminal = np.where(design.node < 0, np.arange(len(design.names)), design.first_name[design.node])
-    islands, island = graph.islands()
-    floating = bool(np.any(sum_by(island, graph.pads, islands) == 0))
-    return Grid(design, graph, resistors, terminal, origin, floating=floating)

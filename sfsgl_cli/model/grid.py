@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sfsgl_cli.model.arrays import Index, Sparse, Vector, first_of_each
+from sfsgl_cli.model.arrays import Index, Sparse, Vector, first_of_each, renumbering
 from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.model.names import Names
 from sfsgl_cli.model.netlist import Branches, Estimate, Loads
@@ -65,6 +65,24 @@ class Design:
 
     def node_name(self, node: int | np.integer) -> str:
         return self.names[self.first_name[node]]
+
+    def restricted(self, nodes: Index) -> Design:
+        """Only these rows of `G`, in their present order, and the supplies. What loads inject elsewhere is lost."""
+        seen = np.zeros(self.size, bool)
+        seen[nodes] = True
+        if seen.all():
+            return self
+        keep = np.append(seen, True)[self.node]
+        loads = self.loads.renumbered(renumbering(keep), int(keep.sum()))
+        return Design(self.names.take(keep), renumbering(seen)[self.node[keep]], self.supply[keep], loads, self.thermal)
+
+    def load_signs(self) -> Vector:
+        """For each name, what a positive load injects there: -1 on a power net; 1 on a ground net, or as heat."""
+        signs = np.where((self.supply > 0) | (not self.supply.any()), -1.0, 1.0)
+        pushed = self.loads.spread @ self.loads.peak
+        for level in self.levels:
+            signs[self.supply == level] = np.sign(pushed[self.supply == level].sum()) or signs[self.supply == level]
+        return np.ones(len(signs)) if self.thermal else signs
 
     def by_name(self, values: Vector) -> Vector:
         """Values of the rows of `G`, given out to every name; a held name gets zero."""

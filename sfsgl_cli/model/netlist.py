@@ -85,6 +85,7 @@ class Estimate:
     """False when it was learned from voltages alone."""
     noise: float = 0.0
     unsettled: int = 0
+    fit_for_signoff: bool = True
     caveats: tuple[str, ...] = ()
 
 

@@ -6,6 +6,7 @@ import math
 import re
 from dataclasses import dataclass
 
+from sfsgl_cli.model.thermal import ZERO_CELSIUS
 from sfsgl_cli.runtime.errors import InputError, excerpt
 
 _QUANTITY = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)\s*(.*)", re.IGNORECASE)
@@ -60,6 +61,13 @@ class Quantity:
 
     def error(self, message: str) -> InputError:
         return InputError(f"{self.where}: {message}" if self.where else message)
+
+
+def kelvin(temperature: Quantity) -> float:
+    value = temperature.require("the temperature", "C", "K").value + ZERO_CELSIUS * (temperature.unit == "C")
+    if value <= 0:
+        raise temperature.error(f"the temperature {temperature} is not above absolute zero.")
+    return round(value, 10)
 
 
 def parse_shape(text: str, where: str) -> tuple[int, int]:

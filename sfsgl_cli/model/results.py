@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from sfsgl_cli.model.arrays import Index, Vector
+from sfsgl_cli.model.arrays import Index, Matrix, Vector
 from sfsgl_cli.model.grid import Grid
 from sfsgl_cli.model.names import Names
 
@@ -133,3 +133,29 @@ class Verification:
     def passed(self) -> bool | None:
         verdicts = [part.passed for part in (*self.nets, self.edges) if part and part.passed is not None]
         return all(verdicts) if verdicts else None
+
+
+@dataclass(frozen=True, eq=False)
+class Side:
+    """One of two grids compared."""
+
+    nodes: int
+    density: float
+    eigenvalues: Vector
+    resistances: Vector
+    drops: Vector | None
+    layout: Matrix
+    """The first four eigenvectors, at the model's nodes."""
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    reference: Side
+    model: Side
+    rescaled: bool
+    """The model has no scale of its own, and was given the one that fits best."""
+
+    def errors(self, quantity: str) -> Vector | None:
+        """Relative errors of `eigenvalues`, `resistances` or `drops`."""
+        true, found = getattr(self.reference, quantity), getattr(self.model, quantity)
+        return None if true is None else abs(found / true - 1)

@@ -57,6 +57,8 @@ class Die:
     floorplans: tuple[tuple[Block, ...], ...]
     powered: tuple[bool, ...]
     from_layer_file: bool = False
+    map_mode: str = "center"
+    """How HotSpot's `.steady` file takes a block's temperature from its cells."""
 
     @property
     def cell_size(self) -> tuple[float, float]:
@@ -96,8 +98,9 @@ class Thermal:
             return Thermal(float(stored["ambient"]))
         plans = tuple(tuple(Block(**block) for block in plan) for plan in die["floorplans"])
         thicknesses, powered = tuple(map(float, die["thicknesses"])), tuple(map(bool, die["powered"]))
+        hotspot = bool(die["from_layer_file"]), str(die["map_mode"])
         gridded = Block(**die["outline"]), int(die["rows"]), int(die["columns"])
-        return Thermal(float(stored["ambient"]), Die(*gridded, thicknesses, plans, powered, die["from_layer_file"]))
+        return Thermal(float(stored["ambient"]), Die(*gridded, thicknesses, plans, powered, *hotspot))
 
 
 def _overlap(start: float, length: float, pitch: float, count: int) -> tuple[Index, Vector]:

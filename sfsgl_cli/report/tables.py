@@ -34,15 +34,16 @@ def verdict_line(summary: Summary) -> str:
         line += f"; {summary['edges']['violations']:,} edges over their limit"
     if not summary["all_nodes"]:
         line += f"; {sum(net['checked'] for net in summary['nets']):,} chosen nodes only"
-    return line
+    return line + " (estimate)" * summary["estimate"]
 
 
 def estimate_line(summary: Summary) -> str | None:
     if not summary["estimate"]:
         return None
     error = summary["holdout_error"]
+    unfit = "" if summary["fit_for_signoff"] else " It is not fit for sign-off."
     known = "is unknown" if error is None else f"is {percent(error)}"
-    return f"This is an estimate: the grid was learned from measurements, and its held-out error {known}."
+    return f"This is an estimate: the grid was learned from measurements, and its held-out error {known}.{unfit}"
 
 
 def net_lines(summary: Summary, net: Summary) -> list[str]:

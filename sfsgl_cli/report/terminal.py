@@ -1,6 +1,9 @@
 """Print results. Every string goes out as plain text, never as markup."""
 
+import math
 import sys
+from pathlib import Path
+from typing import Any
 
 from rich import box
 from rich.console import Console
@@ -10,6 +13,7 @@ from rich.text import Text
 from sfsgl_cli.formats.summary import Summary
 from sfsgl_cli.report import tables
 from sfsgl_cli.report.tables import Table
+from sfsgl_cli.report.units import percent
 
 _STYLES = {"PASS": "bold green", "FAIL": "bold red", "ERROR": "bold red"}
 _SHOWN = 5
@@ -54,3 +58,40 @@ def print_verification(summary: Summary) -> None:
         print_table(tables.blocks_table(summary, _SHOWN))
         print_lines("")
     print_lines(tables.edges_line(summary), tables.estimate_line(summary), tables.verdict_line(summary))
+
+
+def print_learning(output: Path, report: dict[str, Any]) -> None:
+    error, thinning = report["holdout_error"], report["thinning"]
+    sizes = "{nodes:,} nodes, {edges:,} edges, {pads:,} pads, {loads:,} loads; density {density:.3f}".format(**report)
+    levels = ", ".join(f"{count:,}" for count in report["level_nodes"])
+    print_lines(
+        f"Wrote {output}: {sizes}",
+        f"Levels: {report['levels']} ({levels} nodes); unsettled nodes: {report['unsettled']:,}" if levels else None,
+        f"Estimated noise: {percent(report['noise'])}" if report["noise"] > 1e-9 else None,
+        thinning
+        and f"Thinning from {thinning['density_before']:.3f} edges a node raised the held-out error from "
+        f"{percent(thinning['holdout_error_before'])} to {percent(error)}",
+        "No scale: the model was learned from voltages alone, and has no held-out error"
+        if error is None
+        else f"Held-out error: {percent(error)} on {report['held_out']} of {report['measurements']} measurements"
+        + ("" if report["fit_for_signoff"] else "; not fit for sign-off"),
+    )
+    moved = sorted(report["differences"], key=lambda found: -abs(math.log(found["ratio"])))[: 2 * _SHOWN]
+    rows = [[found["part"], f"{found['ratio'] - 1:+.1%}", f"{found['conductances']:,}"] for found in moved]
+    print_table(Table(["where silicon differs most from the design", "conductance", "elements"], rows))
+
+
+def print_comparison(figures: dict[str, Any]) -> None:
+    rows = [
+        [f"Err(λ), {figures['eigenvalues']} eigenvalues", f"{figures['err_lambda']:.3g}"],
+        [f"Err(R), {figures['pairs']} pairs", f"{figures['err_r']:.3g}"],
+        ["density, model (reference)", f"{figures['density']:.3f} ({figures['reference_density']:.3f})"],
+        ["nodes, model (reference)", f"{figures['nodes']:,} ({figures['reference_nodes']:,})"],
+    ]
+    if figures["drop_nodes"]:
+        rows.append(
+            [f"worst-case drops at {figures['drop_nodes']:,} nodes, mean error", percent(figures["drop_error_mean"])]
+        )
+        rows.append(["worst-case drops, largest error", percent(figures["drop_error_max"])])
+    print_table(Table(["measure", "value"], rows))
+    print_lines("The model has no scale, so it was given the one that fits best." if figures["rescaled"] else None)

@@ -42,14 +42,18 @@ def measure(
 
 
 def _random_currents(grid: Grid, nodes: Index, count: int, rng: Generator) -> Matrix:
-    """The paper's: normal, of zero mean and unit length. An island with no pad gets zero mean by itself."""
+    """The paper's: normal, of zero mean and unit length. An island with no pad gets zero mean by itself.
+
+    At a few sensors the mean stays: current must return through the supply for the reduced network's pads to show.
+    """
     currents = rng.standard_normal((len(nodes), count))
     islands, island = grid.graph.islands()
     pool = np.where(np.bincount(island, grid.graph.pads, islands) > 0, -1, np.arange(islands))[island[nodes]]
+    centred = (pool >= 0) | (len(nodes) == grid.graph.size)
     _, pool, sizes = np.unique(pool, return_inverse=True, return_counts=True)
     if len(nodes) > 1:
         for column in currents.T:
-            column -= (np.bincount(pool, column) / sizes)[pool]
+            column -= (np.bincount(pool, column) / sizes)[pool] * centred
     return unit_rows(currents.T).T
 
 

@@ -31,13 +31,23 @@ class Stack:
     rows: int = 64
     columns: int = 64
     from_layer_file: bool = False
+    map_mode: str = "center"
 
 
 def thermal_netlist(stack: Stack, origin: str) -> Netlist:
     package = stack.package
     layers = (*stack.layers, package.spreader, package.sink)
     thicknesses, floorplans, powered = zip(*((layer.thickness, layer.blocks, layer.powered) for layer in layers))
-    die = Die(stack.outline, stack.rows, stack.columns, thicknesses, floorplans, powered, stack.from_layer_file)
+    die = Die(
+        stack.outline,
+        stack.rows,
+        stack.columns,
+        thicknesses,
+        floorplans,
+        powered,
+        stack.from_layer_file,
+        stack.map_mode,
+    )
     cell = np.arange(len(layers) * die.rows * die.columns).reshape(len(layers), die.rows, die.columns)
     (width, height), ambient = die.cell_size, cell.size + len(RIM_NAMES)
     wires: list[_Wire] = []

@@ -14,8 +14,7 @@ from sfsgl_cli.model.blocks import captures
 from sfsgl_cli.model.constraints import Constraints, Group
 from sfsgl_cli.model.grid import Design
 from sfsgl_cli.model.places import load_centres, tile_of
-from sfsgl_cli.model.quantity import Quantity
-from sfsgl_cli.model.thermal import ZERO_CELSIUS
+from sfsgl_cli.model.quantity import Quantity, kelvin
 from sfsgl_cli.runtime.errors import InputError, Problems, excerpt, log, some
 
 TOTAL = "total"
@@ -93,10 +92,9 @@ def budget_of(design: Design, budget: Quantity, peak: float) -> float:
 def drop_limit(design: Design, limit: Quantity, level: float) -> float:
     """The limit as a drop below the supply, or a rise above ambient."""
     if design.thermal:
-        kelvin = limit.require("the temperature limit", "C", "K").value + ZERO_CELSIUS * (limit.unit == "C")
-        if kelvin <= level:
+        if kelvin(limit) <= level:
             raise limit.error(f"the limit {limit} is not above the ambient, {level:g}K. Give an absolute temperature.")
-        return kelvin - level
+        return kelvin(limit) - level
     supply = abs(level) or float(np.abs(design.supply).max())
     if limit.require("the limit", "V", "%", "").unit == "%" and supply == 0:
         raise limit.error(f"the limit {limit} is a share of the supply, and every supply here is 0 V. Give it in mV.")
@@ -169,11 +167,11 @@ class _Selector:
         return labels, captured
 
     def _matches(self, glob: str) -> Index:
-        """Brackets are tried as they stand first, since bus names have them. `BLOCK` also matches `BLOCK@cell`."""
+        """Brackets are tried as they stand first, since bus names have them. `BLOCK` also matches `BLOCK@layer2`."""
         found = np.zeros(0, np.int64)
         for pattern in dict.fromkeys([glob.replace("[", "[[]"), glob]):
             body = fnmatch.translate(pattern).replace("(?s:", "(?:", 1)[:-2].replace("[^", "[^\\n")
-            hits = re.finditer(f"\\n{body}(?:@layer\\d+)?(?:@t\\d+_\\d+_\\d+)?(?=\\n)", self._lines, re.IGNORECASE)
+            hits = re.finditer(f"\\n{body}(?:@layer\\d+)?(?=\\n)", self._lines, re.IGNORECASE)
             if starts := [hit.start() for hit in hits]:
                 return np.searchsorted(self._line_starts, starts)
         return found

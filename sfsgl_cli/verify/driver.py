@@ -15,6 +15,7 @@ from sfsgl_cli.verify.bounds import EXACT_WORST, Bounds, bound_nodes
 from sfsgl_cli.verify.budgets import Net, resolve
 from sfsgl_cli.verify.edges import EdgeCheck, EdgeChoice
 from sfsgl_cli.verify.exact import node_probes
+from sfsgl_cli.verify.floorplan import block_results, by_cell, has_cheap_gradients
 
 _FEW_NODES = 256
 """Up to this many nodes, solving them all is less work than bounding them."""
@@ -31,11 +32,17 @@ class Scope:
     solver: str = "auto"
     edges: EdgeChoice | None = None
     edge_limit: Quantity | None = None
+    cell_peak: float | None = None
+    """Lets each cell of a block vary by itself, up to this many times its even share."""
 
 
 def verify_grid(grid: Grid, constraints: Constraints, scope: Scope, place: Workplace | None = None) -> Verification:
-    design, timings, place = grid.design, Timings(), place or Workplace()
-    nets = nets_of(grid, constraints)
+    timings, place, nets = Timings(), place or Workplace(), nets_of(grid, constraints)
+    if scope.cell_peak is not None:
+        grid, nets = by_cell(grid, nets, scope.cell_peak)
+    design, blocks = grid.design, []
+    if scope.edges == "auto":
+        scope = replace(scope, edges="lateral" if scope.names is None and has_cheap_gradients(grid, nets) else None)
     checked = np.arange(len(design.names)) if scope.names is None else scope.names
     wanted = np.zeros(design.size + 1, bool)
     wanted[design.node[checked]] = True
@@ -57,11 +64,27 @@ def verify_grid(grid: Grid, constraints: Constraints, scope: Scope, place: Workp
             bounds = check_nodes(batches, nodes, scope.gap if scope.names is None else 0.0, net.limit)
             lower[net.nodes], upper[net.nodes] = bounds.lower, bounds.upper
             result = _summarise(design, checked, batches, bounds)
+            blocks += block_results(design, batches, bounds.upper) if scope.names is None else []
             results.append(replace(result, standing_drop=float(np.abs(standing).max())))
         del batches
     by_name = design.by_name(upper)[checked], design.by_name(lower)[checked]
     gap = scope.gap if scope.names is None else None
-    return Verification(grid, checked, *by_name, results, gap, timings, edges.result() if edges else None)
+    _warn_of_estimate(grid, results)
+    return Verification(grid, checked, *by_name, results, gap, timings, edges.result() if edges else None, blocks)
+
+
+def _warn_of_estimate(grid: Grid, nets: list[NetResult]) -> None:
+    if grid.estimate is None:
+        return
+    for caveat in grid.estimate.caveats:
+        log.warning(f"{grid.origin}: {caveat}")
+    for net in nets:
+        doubt, unit = (grid.estimate.holdout_error or 0.0) * net.worst_drop, "K" if grid.design.thermal else "V"
+        if net.margin is not None and abs(net.margin) < doubt:
+            log.warning(
+                f"{grid.origin}: the margin of net {net.name}, {net.margin:.3g} {unit}, is smaller than the model's "
+                f"held-out error of {doubt:.3g} {unit}, so the verdict could go either way."
+            )
 
 
 def nets_of(grid: Grid, constraints: Constraints) -> list[Net]:

@@ -1,0 +1,5 @@
+# Budgets for testcases/one_net.sp, and for the model fitted to testcases/sensors.csv.
+groups:
+  - {each: 'i(B\d+)_', budget: 70%}
+total: 50%
+limit: 2.5%

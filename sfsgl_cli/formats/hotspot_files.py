@@ -1,0 +1,225 @@
+"""HotSpot's floorplan, power trace, config and materials files. Units are SI."""
+
+import math
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from sfsgl_cli.formats.text import content_lines
+from sfsgl_cli.model.arrays import Matrix
+from sfsgl_cli.model.thermal import Block
+from sfsgl_cli.runtime.errors import InputError, Problems, excerpt, log, suggestion
+
+ROUNDING = 2e-4
+"""Blocks may overlap, and layers differ, by this share of the die's side: floorplans round to micrometres."""
+DEFAULTS = {
+    **{"t_chip": 1.5e-4, "k_chip": 100.0, "t_interface": 2e-5, "k_interface": 4.0},
+    **{"s_spreader": 0.03, "t_spreader": 1e-3, "k_spreader": 400.0, "s_sink": 0.06, "t_sink": 6.9e-3, "k_sink": 400.0},
+    **{"r_convec": 0.1, "ambient": 318.15, "grid_rows": 64, "grid_cols": 64},
+}
+_PARTS = ("chip", "interface", "spreader", "sink")
+_NOT_MODELLED = {
+    "model_secondary": "the secondary heat path",
+    "use_microfluidic_cooling": "microfluidic cooling",
+    "leakage_used": "the temperature-leakage loop",
+    "package_model_used": "the detailed package and fan model",
+}
+_KNOWN = [*DEFAULTS, *_NOT_MODELLED, *(f"material_{part}" for part in _PARTS), "grid_layer_file", "grid_map_mode"]
+_IGNORED = re.compile(
+    r"p_\w+|c_convec|\w+_sec|[nts]_(metal|c4|sub|solder|pcb)|init_\w+|\w*(steady|transient)_file|sampling_intvl|"
+    r"base_proc_freq|dtm_used|thermal_threshold|model_type|leakage_mode|package_config_file|block_omit_lateral|"
+    r"pump\w+|inlet_temperature|(coolant|wall)_material|htc|wrap_l2|l2_label|model_rim|rim_thickness|compact_ratio|"
+    r"n_orients|p0|davg|kmoves|rcool|rreject|nmax|lambda[atw]|detailed_3d|materials_file"
+)
+"""Keys of the transient solver, the floorplanner, the block model, and the models that are switched off."""
+
+
+def number(text: str, where: str, what: str, least: float | None = None) -> float:
+    """A finite number: positive by default, or at least `least`."""
+    try:
+        value = float(text) if "_" not in text else math.nan
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        hint = " Write a decimal point, not a comma." * ("," in text)
+        raise InputError(f"{where}: {what} is '{excerpt(text)}', which is not a finite number.{hint}")
+    if value <= 0 if least is None else value < least:
+        raise InputError(
+            f"{where}: {what} is {text}, and must {'be positive' if least is None else 'not be negative'}."
+        )
+    if value and not 1e-30 < abs(value) < 1e30:
+        raise InputError(f"{where}: {what} is {text}, which is outside any physical range.")
+    return value
+
+
+@dataclass(frozen=True)
+class Floorplan:
+    blocks: tuple[Block, ...]
+    outline: Block
+    path: Path
+    lines: tuple[int, ...]
+
+    def farthest(self, axis: int) -> str:
+        """Where the block stands that reaches farthest to the right (0) or up (1)."""
+        reach = [(block.left + block.width, block.bottom + block.height)[axis] for block in self.blocks]
+        return f"{self.path}:{self.lines[int(np.argmax(reach))]}"
+
+
+def read_floorplan(path: Path) -> Floorplan:
+    blocks, problems = [], Problems()
+    lines: dict[str, int] = {}
+    for line, text in content_lines(path):
+        name, *values = text.split()
+        where = f"{path}:{line}"
+        if len(values) == 2 and (values[0].lower() in lines or not re.match(r"[-+.\d]", values[0])):
+            continue  # wiring between two blocks, for the floorplanner
+        try:
+            if len(values) not in (4, 6):
+                raise InputError(f"{where}: expected 'name width height left bottom [heat-capacity resistivity]'.")
+            if name.lower() in lines:
+                raise InputError(f"{where}: block {excerpt(name)} is already defined on line {lines[name.lower()]}.")
+            width, height = (number(v, where, f"the size of {excerpt(name)}") for v in values[:2])
+            left, bottom = (number(v, where, f"the position of {excerpt(name)}", -math.inf) for v in values[2:4])
+            resistivity = number(values[5], where, f"the resistivity of {excerpt(name)}") if values[4:] else None
+            blocks.append(Block(name, width, height, left, bottom, resistivity))
+            lines[name.lower()] = line
+        except InputError as error:
+            problems.add(str(error))
+    problems.raise_if_any()
+    if not blocks:
+        raise InputError(f"{path}: the floorplan has no blocks.")
+    low = np.array([(block.left, block.bottom) for block in blocks])
+    high = low + [(block.width, block.height) for block in blocks]
+    outline = Block("die", *(high.max(axis=0) - low.min(axis=0)).tolist(), *low.min(axis=0).tolist())
+    plan = Floorplan(tuple(blocks), outline, path, tuple(lines.values()))
+    _check_overlaps(plan, low, high)
+    return plan
+
+
+def _check_overlaps(plan: Floorplan, low: Matrix, high: Matrix) -> None:
+    slack, problems = ROUNDING * max(plan.outline.width, plan.outline.height), Problems()
+    order = np.argsort(low[:, 0], kind="stable")
+    stops = np.searchsorted(low[order, 0], high[order, 0])
+    for at, block in enumerate(order):
+        if np.any(high[block] - low[block] < 1e-7 * slack):
+            problems.add(f"{plan.path}:{plan.lines[block]}: block {plan.blocks[block].name} is too small for this die.")
+        others = order[at + 1 : stops[at]]
+        shared = np.minimum(high[block], high[others]) - np.maximum(low[block], low[others])
+        allowed = np.minimum(slack, 0.5 * np.minimum(high[block] - low[block], high[others] - low[others]))
+        for other in others[np.all(shared > allowed, axis=1)]:
+            a, b = sorted((block, other))
+            problems.add(
+                f"{plan.path}:{plan.lines[b]}: block {plan.blocks[b].name} overlaps {plan.blocks[a].name} "
+                f"(line {plan.lines[a]}). The columns are width, height, left and bottom."
+            )
+    problems.raise_if_any()
+
+
+def read_trace(path: Path, blocks: list[str]) -> Matrix:
+    """Watts, samples by `blocks`. A name that several layers have takes its columns in the layers' order."""
+    lines, problems = list(content_lines(path)), Problems()
+    if len(lines) < 2:
+        raise InputError(f"{path}: a power trace needs a line of block names and at least one line of watts.")
+    where, names = f"{path}:{lines[0][0]}", lines[0][1].split()
+    waiting: dict[str, list[int]] = {}
+    for k, name in enumerate(blocks):
+        waiting.setdefault(name.lower(), []).append(k)
+    column = np.full(len(blocks), -1)
+    for k, name in enumerate(names):
+        if waiting.get(name.lower()):
+            column[waiting[name.lower()].pop(0)] = k
+        else:
+            cause = "is there too often" if name.lower() in waiting else "has no block in a powered layer"
+            problems.add(f"{where}: the column {excerpt(name)} {cause}.{suggestion(name, blocks) * ('no' in cause)}")
+    problems.raise_if_any()
+    for k in np.flatnonzero(column < 0).tolist():
+        problems.add(f"{where}: block {blocks[k]} has no column. Give it one, of zeros if it draws no power.")
+    rows = []
+    for line, text in lines[1:]:
+        words, where = text.split(), f"{path}:{line}"
+        try:
+            if len(words) != len(names):
+                raise InputError(f"{where}: there are {len(words)} values for {len(names)} blocks.")
+            rows.append([number(word, where, f"the power of {name}", 0.0) for word, name in zip(words, names)])
+        except InputError as error:
+            problems.add(str(error))
+    problems.raise_if_any()
+    return np.array(rows)[:, column]
+
+
+@dataclass
+class Materials:
+    """Conductivities by lower-case name; None for a fluid."""
+
+    known: dict[str, float | None] = field(default_factory=dict)
+
+    def conductivity(self, name: str, where: str) -> float:
+        if name.lower() not in self.known:
+            hint = suggestion(name, list(self.known)) if self.known else " Give the materials file with --materials."
+            raise InputError(f"{where}: the material {excerpt(name)} is not defined.{hint}")
+        if (found := self.known[name.lower()]) is None:
+            raise InputError(f"{where}: {name} is a fluid, and microfluidic cooling is not modelled.")
+        return found
+
+
+def read_materials(path: Path) -> Materials:
+    materials, lines = Materials(), [(f"{path}:{line}", text) for line, text in content_lines(path)][::-1]
+    while lines:
+        where, name = lines.pop()
+        kind = lines.pop()[1].lower() if lines else ""
+        wanted = {"solid": 2, "fluid": 3}.get(kind)
+        if wanted is None or len(lines) < wanted:
+            raise InputError(
+                f"{where}: expected a name, 'solid' or 'fluid', conductivity and heat capacity, one a line."
+            )
+        values = [
+            number(text, at, f"a property of {excerpt(name)}") for at, text in (lines.pop() for _ in range(wanted))
+        ]
+        materials.known[name.lower()] = values[0] if kind == "solid" else None
+    return materials
+
+
+@dataclass
+class Config:
+    values: dict[str, float] = field(default_factory=lambda: dict(DEFAULTS))
+    words: dict[str, str] = field(default_factory=dict)
+    where: dict[str, str] = field(default_factory=dict)
+
+
+def read_config(path: Path, materials: Materials) -> Config:
+    config, problems = Config(), Problems()
+    for line, text in content_lines(path):
+        try:
+            _read_setting(config, f"{path}:{line}", *text.split(None, 1))
+        except InputError as error:
+            problems.add(str(error))
+    problems.raise_if_any()
+    for part in _PARTS:
+        if name := config.words.get(f"material_{part}"):
+            config.values[f"k_{part}"] = materials.conductivity(name, config.where[f"material_{part}"])
+    return config
+
+
+def _read_setting(config: Config, where: str, flag: str, text: str = "") -> None:
+    key = flag.lstrip("-").lower()
+    if not flag.startswith("-") or not text:
+        raise InputError(f"{where}: expected '-key value', and found '{excerpt(f'{flag} {text}'.strip())}'.")
+    if key in config.where and config.words.get(key, "(null)") != text:
+        raise InputError(f"{where}: -{key} is already set, to another value, at {config.where[key]}.")
+    if key in _NOT_MODELLED and text.lower() not in ("0", "0.0", "off", "false"):
+        raise InputError(f"{where}: -{key} turns on {_NOT_MODELLED[key]}, which is not modelled. Set it to 0.")
+    if key in DEFAULTS:
+        config.values[key] = number(text, where, f"-{key}", 0.0 if key == "r_convec" else None)
+        if key.startswith("grid_") and config.values[key] % 1:
+            raise InputError(f"{where}: -{key} must be a whole number.")
+        if key == "ambient" and config.values[key] < 150:
+            log.warning(f"{where}: -ambient is in kelvin, and {text} K is {config.values[key] - 273.15:.0f} C.")
+    if key in _KNOWN:
+        config.where[key] = where
+        config.words.update({key: text} if text != "(null)" else {})
+    elif not _IGNORED.fullmatch(key):
+        log.warning(
+            f"{where}: -{excerpt(key)} is not a HotSpot key that is known here; it is ignored.{suggestion(key, _KNOWN)}"
+        )

@@ -1,0 +1,72 @@
+"""Write HotSpot's files: steady temperatures, and the inputs of a generated stack."""
+
+from pathlib import Path
+
+import numpy as np
+
+from sfsgl_cli.formats.output import together, write_text
+from sfsgl_cli.model.arrays import Matrix
+from sfsgl_cli.model.names import Names
+from sfsgl_cli.model.results import Solution
+from sfsgl_cli.model.thermal import Block, Die
+from sfsgl_cli.runtime.errors import InputError
+from sfsgl_cli.simulate.stack import RIM_NAMES, Stack
+
+
+def write_steady(path: Path, solution: Solution) -> None:
+    """`F.grid.steady` has every cell, in the form of version 7; any other `F.steady` has the blocks."""
+    design = solution.grid.design
+    die = design.thermal.die if design.thermal else None
+    names = [name for layer in range(len(die.thicknesses)) for name in die.cell_names(layer)] if die else []
+    found = design.names.find(Names.of([*names, *RIM_NAMES]))
+    if die is None or np.any(found < 0):
+        raise InputError(f"{path}: HotSpot's forms need a floorplan, or a whole model learned from one. Write a .csv.")
+    cells, rims = (
+        solution.value[found[: len(names)]].reshape(-1, die.rows, die.columns),
+        solution.value[found[len(names) :]],
+    )
+    if ".grid.steady" in path.name.lower():
+        layers = ("".join(f"{k}\t{kelvin:.2f}\n" for k, kelvin in enumerate(layer.ravel().tolist())) for layer in cells)
+        write_text(path, (f"Layer {number}:\n{text}" for number, text in enumerate(layers)))
+        return
+    prefixes = [f"layer_{k}_" for k in range(len(cells) - 2)] if die.from_layer_file else ["", "iface_"]
+    plans = [*die.floorplans[:-2], die.floorplans[-3], die.floorplans[-3]]
+    lines = [
+        f"{prefix}{block.name}\t{_block_temperature(die, block, layer):.2f}\n"
+        for prefix, plan, layer in zip([*prefixes, "hsp_", "hsink_"], plans, cells)
+        for block in plan
+    ]
+    write_text(path, lines + [f"inode_{k}\t{kelvin:.2f}\n" for k, kelvin in enumerate(rims)])
+
+
+def _block_temperature(die: Die, block: Block, layer: Matrix) -> float:
+    """As HotSpot takes it: every cell that the block touches counts alike."""
+    rows, columns = np.divmod(die.overlap(block)[0], die.columns)
+    touched = layer[rows.min() : rows.max() + 1, columns.min() : columns.max() + 1]
+    if die.map_mode == "center":
+        touched = touched[np.ix_(*([(size - 1) // 2, size // 2] for size in touched.shape))]
+    return float(touched.min() if die.map_mode == "min" else touched.max() if die.map_mode == "max" else touched.mean())
+
+
+def write_stack(path: Path, stack: Stack) -> tuple[Path, Path]:
+    """A layer file with its floorplans beside it, for the default package. Returns the trace and the config."""
+    trace, config, entries = path.with_suffix(".ptrace"), path.with_suffix(".config"), []
+    with together():
+        for number, layer in enumerate(stack.layers):
+            plan = path.with_suffix(f".{number}.flp")
+            lines = [
+                f"{b.name}\t{b.width:.9g}\t{b.height:.9g}\t{b.left:.9g}\t{b.bottom:.9g}"
+                + (f"\t3.5e6\t{b.resistivity:g}\n" if b.resistivity else "\n")
+                for b in layer.blocks
+            ]
+            write_text(plan, ["# name width height left bottom [heat-capacity resistivity]\n", *lines])
+            values = number, "NY"[layer.lateral], "NY"[layer.powered], 1.75e6, 1 / layer.conductivity, layer.thickness
+            entries.append("\n".join(map(str, (*values, plan.name))) + "\n\n")
+        names = [block.name for layer in stack.layers if layer.powered for block in layer.blocks]
+        samples = (
+            [f"{watts:.9g}" for watts in row] for row in (stack.peak_power, 2 * stack.mean_power - stack.peak_power)
+        )
+        write_text(trace, ("\t".join(row) + "\n" for row in (names, *samples)))
+        write_text(config, f"-grid_rows {stack.rows}\n-grid_cols {stack.columns}\n-ambient {stack.ambient}\n")
+        write_text(path, entries)
+    return trace, config

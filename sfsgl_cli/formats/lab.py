@@ -1,0 +1,170 @@
+"""From a lab's readings to measurements: subtract the unloaded state, settle signs, and pair the two tables."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from sfsgl_cli.formats.readings import Readings, currents_beside, read_readings
+from sfsgl_cli.model.arrays import Index, Matrix, Vector
+from sfsgl_cli.model.grid import HELD, Design
+from sfsgl_cli.model.measurements import Measurements
+from sfsgl_cli.model.names import Names
+from sfsgl_cli.model.netlist import Loads
+from sfsgl_cli.model.rewire import unused_name
+from sfsgl_cli.model.thermal import ZERO_CELSIUS, Thermal
+from sfsgl_cli.runtime.errors import InputError, log, some
+
+_CHANGE_WORDS = {"change", "changes", "delta", "δv", "δt", "rise", "drop", "drops"}
+
+
+@dataclass(frozen=True)
+class Conventions:
+    """What the user says of the readings."""
+
+    supply: float | None = None
+    ambient: float | None = None
+    """Either one makes the readings absolute."""
+    drawn: bool = False
+    """Currents are positive when loads draw them."""
+
+
+def read_lab_files(
+    path: Path, currents: Path | None, given: Conventions, design: Design | None
+) -> tuple[Measurements, list[Path]]:
+    """Rows and columns are put in order of name, so that the files' own order changes nothing."""
+    voltages, drives = read_readings(path, is_drive=False)
+    if currents is None and drives is None and currents_beside(path).is_file():
+        currents = currents_beside(path)
+    if currents is not None:
+        drives = read_readings(currents, is_drive=True)[0]
+    _check_units(voltages, drives, given, design)
+    voltages = _sorted(voltages)
+    measured = Measurements(voltages.names, _changes(voltages, given, design), origin=str(path))
+    if drives is not None:
+        drives = _sorted(drives)
+        names, y = _injected(drives, drives.values[:, _pairing(voltages, drives)], given, design)
+        measured = replace(measured, currents=y, current_nodes=names)
+    return replace(measured, design=design or design_from(measured.nodes, given)), [path, *filter(None, [currents])]
+
+
+def design_from(names: Names, given: Conventions) -> Design | None:
+    """One net at the supply or the ambient given."""
+    level, size = given.ambient or given.supply, len(names)
+    if not level:
+        return None
+    every = Names.join([names, Names.of([unused_name(names, "ambient" if given.ambient else "supply")])])
+    thermal = Thermal(level) if given.ambient else None
+    return Design(every, np.append(np.arange(size), HELD), np.full(size + 1, level), Loads.none(size + 1), thermal)
+
+
+def _sorted(readings: Readings) -> Readings:
+    def order(names: Names) -> Index:
+        keys = [(len(name), name.lower()) for name in names]
+        return np.array(sorted(range(len(keys)), key=keys.__getitem__))
+
+    rows = order(readings.names)
+    return replace(readings, names=readings.names.take(rows), values=np.ascontiguousarray(readings.values[rows]))
+
+
+def _check_units(voltages: Readings, drives: Readings | None, given: Conventions, design: Design | None) -> None:
+    thermal = voltages.unit in ("K", "C") if voltages.unit else None
+    for is_thermal in (design and design.thermal is not None, given.ambient and True, given.supply and False):
+        thermal = is_thermal if isinstance(is_thermal, bool) else thermal
+    allowed = {True: ("KC", "W"), False: ("V", "A"), None: ("VKC", "AW")}[thermal]
+    for readings, units in zip((voltages, drives), allowed):
+        if readings is not None and readings.unit and readings.unit not in units:
+            raise InputError(
+                f"{readings.where}: these readings are in {readings.unit}, where {' or '.join(units)} is expected. "
+                "Are the files swapped, or is one thermal and the other not?"
+            )
+
+
+def _rest(voltages: Readings, given: Conventions, design: Design | None) -> Vector | None:
+    """Each sensor's reading with no load on, where that is known."""
+    level = given.ambient or given.supply
+    if design is None or (level is not None and len(design.levels) == 1):
+        return None if level is None else np.full(len(voltages.names), level)
+    return np.append(design.supply, 0.0)[design.names.find(voltages.names)]
+
+
+def _changes(voltages: Readings, given: Conventions, design: Design | None) -> Matrix:
+    values, rest, stated = (
+        voltages.values,
+        _rest(voltages, given, design),
+        (given.supply, given.ambient) != (None, None),
+    )
+    thermal = voltages.unit in ("K", "C") or given.ambient is not None or bool(design and design.thermal)
+    says_change = bool(voltages.words & _CHANGE_WORDS)
+    if thermal and voltages.unit is None and not says_change and np.nanmedian(values) < 200:
+        raise InputError(f"{voltages.where}: say in the header whether these are °C, or a rise, as in 'node rise (K)'.")
+    absolute = values + ZERO_CELSIUS * (voltages.unit == "C")
+    if rest is not None:
+        near_rest = np.nansum((absolute - rest[:, None]) ** 2) < np.nansum(values**2)
+        near_rest &= np.nanmedian(np.abs(absolute - rest[:, None])) < np.abs(rest).max()
+        if (voltages.unit == "C" and not says_change) or (near_rest and (voltages.unit != "C" or not says_change)):
+            return absolute - rest[:, None]
+        if stated and rest.any() and not says_change:
+            raise InputError(
+                f"{voltages.where}: the readings, about {np.nanmedian(values):.4g}, are far from the unloaded value "
+                f"{rest.max():g}. Put their unit in the header, or head the first column 'node change' if they are changes."
+            )
+    elif not says_change and (voltages.unit == "C" or _has_offset(values)):
+        option = "--ambient" if thermal else "--supply"
+        raise InputError(
+            f"{voltages.where}: these look like absolute readings (about {np.nanmedian(values):.4g}). Give {option}, "
+            "or the design with --loads; if they are changes, head the first column 'node change'."
+        )
+    if voltages.words & {"drop", "drops"} and np.nanmedian(values) > 0:
+        return values * _signs(voltages.names, design, thermal)[:, None]
+    return values
+
+
+def _has_offset(values: Matrix) -> bool:
+    """Whether every measurement has about the same mean, far from zero."""
+    means = np.nansum(values, axis=0) / np.maximum(np.sum(~np.isnan(values), axis=0), 1)
+    return bool(len(means) > 1 and np.ptp(means) < 0.25 * abs(np.median(means)))
+
+
+def _signs(names: Names, design: Design | None, thermal: bool) -> Vector:
+    default = 1.0 if thermal else -1.0
+    return (
+        np.full(len(names), default)
+        if design is None
+        else np.append(design.load_signs(), default)[design.names.find(names)]
+    )
+
+
+def _pairing(voltages: Readings, drives: Readings) -> Index:
+    """For each measurement of the voltages, its column among the currents."""
+    found = drives.runs.find(voltages.runs)
+    if np.all(found < 0) and len(voltages.runs) == len(drives.runs):
+        log.warning(
+            f"{drives.where}: its measurements have other names than those of {voltages.where}; paired in order."
+        )
+        return np.arange(len(found))
+    if np.any(found < 0):
+        raise InputError(
+            f"{drives.where}: there are no currents for measurement {some(voltages.runs.take(found < 0).tolist())}."
+        )
+    return found
+
+
+def _injected(drives: Readings, values: Matrix, given: Conventions, design: Design | None) -> tuple[Names, Matrix]:
+    """Rows may name the design's loads, each at its own value, instead of nodes."""
+    if design is not None and np.any((loads := design.loads.names.find(drives.names)) >= 0):
+        if np.all(loads >= 0):
+            if len(loads) < len(design.loads):
+                log.warning(
+                    f"{drives.where}: {len(design.loads) - len(loads):,} of the design's loads are not listed; taken as off."
+                )
+            injection = design.injection[:, loads].tocsr()
+            nodes = np.flatnonzero(np.diff(injection.indptr))
+            return design.names.take(design.first_name[nodes]), injection[nodes] @ values
+        if np.any(unknown := (loads < 0) & (design.names.find(drives.names) < 0)):
+            raise InputError(
+                f"{drives.where}: the design has no load named {some(drives.names.take(unknown).tolist())}."
+            )
+    if given.drawn or "drawn" in drives.words:
+        values = values * _signs(drives.names, design, drives.unit == "W" or given.ambient is not None)[:, None]
+    return drives.names, values

@@ -1,0 +1,59 @@
+"""Loads as CSV: `node` and `peak`, and optionally `name` and `nominal`. Rows that share a name are one load."""
+
+from pathlib import Path
+
+import numpy as np
+import scipy.sparse as sp
+
+from sfsgl_cli.formats.sheet import Heading, Sheet, read_sheet
+from sfsgl_cli.model.arrays import Vector, sum_by
+from sfsgl_cli.model.grid import Design
+from sfsgl_cli.model.names import Names
+from sfsgl_cli.model.netlist import Loads
+from sfsgl_cli.runtime.errors import InputError, Problems, excerpt
+
+_NODE, _NOMINAL = {"node", "cell"}, {"nominal", "mean"}
+_PEAK, _VALUE = {"peak", "max"}, {"current", "power", "value"}
+
+
+def _is_header(headings: list[Heading]) -> bool:
+    return any(h.words & _NODE for h in headings) and any(h.words & (_PEAK | _VALUE) for h in headings)
+
+
+def read_loads(path: Path, design: Design) -> Loads:
+    sheet = read_sheet(path, _is_header, "It needs the columns 'node' and 'peak', as in 'name,node,peak (mA)'.")
+    node = sheet.find(_NODE)
+    nominal = sheet.find(_NOMINAL, (node,))
+    peak = sheet.find(_PEAK, (node,))
+    peak = sheet.find(_VALUE, (node, nominal)) if peak is None else peak
+    if node is None or peak is None:
+        raise InputError(f"{sheet.where}: it needs separate columns 'node' and 'peak'.")
+    name = sheet.find({"name", "load", "block"}, (node, peak, nominal))
+    nodes, problems = sheet.names(node), Problems()
+    rows, peaks = design.names.find(Names.of(nodes)), _amounts(sheet, peak, design, problems)
+    nominals = peaks if nominal is None else _amounts(sheet, nominal, design, problems)
+    for k in np.flatnonzero(rows < 0):
+        problems.add(f"{path}:{sheet.lines[k]}: the grid has no node named {excerpt(nodes[k])}.")
+    for k in np.flatnonzero(nominals > peaks):
+        problems.add(f"{path}:{sheet.lines[k]}: the nominal value is above the peak.")
+    problems.raise_if_any()
+    names = Names.of([f"I{text}" for text in nodes] if name is None else sheet.names(name))
+    load, first = names.distinct()
+    total = sum_by(load, peaks, len(first))
+    shares = np.divide(peaks, total[load], out=1 / np.bincount(load)[load], where=total[load] > 0)
+    spread = sp.csc_matrix((shares * design.load_signs()[rows], (rows, load)), shape=(len(design.names), len(first)))
+    return Loads(names.take(first), spread, sum_by(load, nominals, len(first)), total)
+
+
+def _amounts(sheet: Sheet, column: int, design: Design, problems: Problems) -> Vector:
+    expected, heading = "W" if design.thermal else "A", sheet.headings[column]
+    unit, scale = heading.unit or (expected, 1.0)
+    if unit != expected or heading.label.endswith((")", "]")):
+        hint = " Declare the grid thermal with --ambient." * (unit == "W")
+        raise InputError(f"{sheet.where}: '{excerpt(heading.label)}' must be in {expected} for this grid.{hint}")
+    values = sheet.numbers(column) * scale
+    for k in np.flatnonzero(~(values >= 0)):
+        problems.add(
+            f"{sheet.path}:{sheet.lines[k]}: '{heading.label}' is missing or negative; a load is a positive number."
+        )
+    return values

@@ -1,0 +1,158 @@
+"""A table as a spreadsheet or an instrument saves it: any delimiter, decimal commas, a title, units in the header."""
+
+import csv
+import io
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from sfsgl_cli.formats.table import unguard
+from sfsgl_cli.formats.text import read_text
+from sfsgl_cli.model.arrays import Vector
+from sfsgl_cli.model.quantity import UNITS
+from sfsgl_cli.runtime.errors import InputError, excerpt
+
+Unit = tuple[str, float]
+"""A base unit, and the scale of the spelling used."""
+
+_MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?"}
+_BRACKETED = re.compile(r"(.*?)\s*(?:\(([^()]*)\)|\s\[([^\[\]]*)\]|\[([^\[\]\d]+)\])")
+_SUFFIXED = re.compile(r"(.*?)(?:\s+in\s+|\s*/\s*|[_\s]+)([^\s_/]+)")
+_TITLE_LINES = 50
+
+
+@dataclass(frozen=True)
+class Heading:
+    label: str
+    unit: Unit | None
+
+    @property
+    def words(self) -> set[str]:
+        return set(re.findall(r"[a-zδ]+", self.label.lower()))
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    path: Path
+    title: str
+    header_line: int
+    headings: list[Heading]
+    lines: list[int]
+    columns: list[tuple[str, ...]]
+
+    @property
+    def where(self) -> str:
+        return f"{self.path}:{self.header_line}"
+
+    def find(self, words: set[str], skip: tuple[int | None, ...] = ()) -> int | None:
+        """The first column whose heading has one of these words."""
+        return next((k for k, heading in enumerate(self.headings) if heading.words & words and k not in skip), None)
+
+    def names(self, column: int) -> list[str]:
+        names = [unguard(" ".join(cell.split())) for cell in self.columns[column]]
+        if "" in names:
+            raise InputError(f"{self.path}:{self.lines[names.index('')]}: column {column + 1} has no name in this row.")
+        return names
+
+    def numbers(self, column: int) -> Vector:
+        """NaN where a value is missing."""
+        cells, joined = self.columns[column], "\n".join(self.columns[column])
+        if "," in joined and "." in joined:
+            row = next(k for k, cell in enumerate(cells) if "," in cell)
+            raise InputError(
+                f"{self.path}:{self.lines[row]}: '{excerpt(cells[row])}' has a comma in a column that also has "
+                "points, so it is not clear which marks the decimals. Write numbers with no thousands mark."
+            )
+        try:
+            values = np.array(joined.replace(",", ".").replace("_", "?").split("\n"), dtype=float)
+        except ValueError:
+            values = np.zeros(0)
+        if len(values) != len(cells) or np.isinf(values).any():
+            values = np.array([self._number(cell, line, column) for cell, line in zip(cells, self.lines)])
+        return values
+
+    def _number(self, cell: str, line: int, column: int) -> float:
+        if cell.strip().lower() in _MISSING:
+            return np.nan
+        if not _is_number(cell) or not np.isfinite(value := float(cell.replace(",", "."))):
+            raise InputError(
+                f"{self.path}:{line}: '{excerpt(cell.strip())}' under '{excerpt(self.headings[column].label)}' is not "
+                "a finite number. Units go in the header, and a missing reading is left blank."
+            )
+        return value
+
+
+def read_sheet(path: Path, is_header: Callable[[list[Heading]], bool], expected: str) -> Sheet:
+    """The header is the first line that `is_header` accepts under some delimiter. `expected` describes it."""
+    text = read_text(path)
+    lines = text.split("\n", _TITLE_LINES)[:_TITLE_LINES]
+    for start, line in enumerate(lines):
+        delimiter = max("\t;,|", key=lambda mark: len(_split(line, mark)))
+        cells = _split(line.lstrip("#"), delimiter)
+        headings = [parse_heading(cell) for cell in cells]
+        if sum(bool(cell.strip()) for cell in cells) >= 2 and is_header(headings):
+            return _body(path, " ".join(lines[:start]), start + 1, headings, text.split("\n", start + 1)[-1], delimiter)
+    raise InputError(f"{path}:1: there is no header line. {expected}")
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    try:
+        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        return []
+
+
+def _body(path: Path, title: str, header_line: int, headings: list[Heading], text: str, delimiter: str) -> Sheet:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    lines, rows, width = [], [], len(headings)
+    while width and headings[width - 1] == Heading("", None):
+        width -= 1
+    try:
+        for row in reader:
+            if not "".join(row).strip() or (row[0].startswith("#") and not any(row[1:])):
+                continue
+            if len(row) < width or "".join(row[width:]).strip():
+                hint = " With commas between the columns, decimals need a point." * (
+                    delimiter == "," and len(row) > width
+                )
+                raise InputError(
+                    f"{path}:{header_line + reader.line_num}: {len(row)} fields under {width} headings.{hint}"
+                )
+            lines.append(header_line + reader.line_num)
+            rows.append(row[:width])
+    except csv.Error as error:
+        raise InputError(f"{path}:{header_line + reader.line_num}: {error}.") from None
+    headings = headings[:width]
+    units = [unit_of(cell.strip("()[] ")) for cell in rows[0]] if rows else []
+    if any(units[1:]) and not any(map(_is_number, rows[0])):
+        headings = [Heading(heading.label, unit or heading.unit) for heading, unit in zip(headings, units)]
+        lines, rows = lines[1:], rows[1:]
+    if not rows:
+        raise InputError(f"{path}:{header_line}: there are no rows under the header.")
+    kept = [(heading, cells) for heading, cells in zip(headings, zip(*rows)) if heading.label or "".join(cells).strip()]
+    return Sheet(path, title, header_line, [heading for heading, _ in kept], lines, [cells for _, cells in kept])
+
+
+def unit_of(text: str) -> Unit | None:
+    unit = UNITS.get(text.lower().replace(" ", ""))
+    return unit if unit and unit[0] in ("V", "A", "W", "K", "C") else None
+
+
+def parse_heading(cell: str) -> Heading:
+    """`m1 (mV)`, `voltage [V]`, and after a quantity's name also `voltage_mV`, `current/mA` and `power in W`."""
+    text = unguard(" ".join(cell.split()))
+    if match := _BRACKETED.fullmatch(text):
+        inside = match[2] or match[3] or match[4] or ""
+        if unit := unit_of(inside):
+            return Heading(match[1], unit)
+    match = _SUFFIXED.fullmatch(text)
+    if match and (unit := unit_of(match[2])) and (len(match[2]) > 1 or re.fullmatch(r"[A-Za-z_ ]{4,}", match[1])):
+        return Heading(match[1], unit)
+    return Heading(text, None)
+
+
+def _is_number(cell: str) -> bool:
+    return re.fullmatch(r"\s*[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?\s*", cell) is not None

@@ -1,0 +1,110 @@
+"""The `learn` step, from files to files."""
+
+import time
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from sfsgl_cli.formats.grids import GridSource, read_grid, with_loads
+from sfsgl_cli.formats.lab import Conventions, design_from, read_lab_files
+from sfsgl_cli.formats.measurements import read_measurements
+from sfsgl_cli.formats.output import check_writable, together, write_json
+from sfsgl_cli.formats.spice.writer import write_deck
+from sfsgl_cli.formats.text import is_table, suffix_of
+from sfsgl_cli.learn.driver import Learned, learn_grid
+from sfsgl_cli.learn.options import LearnOptions
+from sfsgl_cli.model.grid import Design
+from sfsgl_cli.model.measurements import Measurements
+from sfsgl_cli.model.quantity import Quantity, kelvin
+from sfsgl_cli.runtime import __version__
+from sfsgl_cli.runtime.errors import InputError, recorded_warnings
+from sfsgl_cli.runtime.progress import Progress, silent
+
+_NAMES_REPORTED = 1000
+
+
+@dataclass(frozen=True)
+class LearnInputs:
+    """The files to learn from, and how to read them. `source` names the measurements, with the options for grids."""
+
+    source: GridSource
+    currents: Path | None = None
+    supply: str | None = None
+    drawn: bool = False
+    voltages_only: bool = False
+    prior: Path | None = None
+
+
+def read_inputs(inputs: LearnInputs, design: Design | None) -> tuple[Measurements, list[Path]]:
+    path, ambient = inputs.source.path, inputs.source.ambient
+    if inputs.supply is not None and ambient is not None:
+        raise InputError("--supply and --ambient exclude each other.")
+    supply = None if inputs.supply is None else Quantity.parse(inputs.supply, "--supply").require("the supply", "V", "")
+    given = Conventions(
+        supply.value if supply else None,
+        None if ambient is None else kelvin(Quantity.parse(ambient, "--ambient")),
+        inputs.drawn,
+    )
+    if is_table(path) or suffix_of(path) in (".txt", ".dat"):
+        measured, files = read_lab_files(path, inputs.currents, given, design)
+    elif inputs.currents or inputs.drawn:
+        raise InputError(f"{path}: --currents and --drawn go with CSV readings; an .npz holds its injected currents.")
+    else:
+        measured, files = read_measurements(path), [path]
+        measured = replace(measured, design=design or measured.design or design_from(measured.nodes, given))
+    return replace(measured, currents=None, current_nodes=None) if inputs.voltages_only else measured, files
+
+
+def learn_files(
+    inputs: LearnInputs, options: LearnOptions, output: Path, report: Path | None, progress: Progress = silent
+) -> tuple[dict[str, Any], list[Path]]:
+    """The report, and the files that were read."""
+    began, source = time.perf_counter(), inputs.source
+    if inputs.prior and (options.density or not options.refine):
+        raise InputError("--prior keeps the design's topology, so it does not go with --density or --no-refine.")
+    with recorded_warnings() as warnings:
+        prior = read_grid(source.at(inputs.prior), progress) if inputs.prior else None
+        has_design = source.loads is not None and not is_table(source.loads)
+        designed = read_grid(source.at(source.loads), progress) if source.loads and has_design and not prior else prior
+        progress(f"Reading {source.path.name}", 0, 0)
+        measured, files = read_inputs(inputs, designed.design if designed else None)
+        files += [*(designed.files if designed else ()), *filter(None, [source.loads])]
+        for path in filter(None, (output, report)):
+            check_writable(path, [*files, output if path is report else None])
+        learned = learn_grid(measured, options, prior, progress)
+        if source.loads and (prior or not has_design):
+            learned = replace(learned, grid=with_loads(learned.grid, source, progress))
+        progress(f"Writing {output.name}", 0, 0)
+        with together(files):
+            write_deck(output, learned.grid, f"Learned by sfsgl ({learned.method})")
+            content = report_of(learned) | {"warnings": warnings, "seconds": round(time.perf_counter() - began, 2)}
+            if report:
+                write_json(report, content)
+    return content, files
+
+
+def report_of(learned: Learned) -> dict[str, Any]:
+    graph, estimate = learned.grid.graph, learned.grid.estimate
+    assert estimate is not None
+    content = {
+        "method": learned.method,
+        "nodes": graph.size,
+        "edges": len(graph.heads),
+        "pads": int((graph.pads > 0).sum()),
+        "loads": len(learned.grid.design.loads),
+        "density": graph.density,
+        "levels": len(learned.levels),
+        "level_nodes": learned.levels,
+        "measurements": learned.measurements,
+        "held_out": learned.held_out,
+        **asdict(estimate),
+        "unsettled_nodes": learned.unsettled.tolist(slice(_NAMES_REPORTED)) if learned.unsettled else [],
+        "thinning": None,
+        "differences": [asdict(difference) for difference in learned.differences],
+        "version": __version__,
+    }
+    if learned.unthinned:
+        density, error = learned.unthinned
+        errors = {"holdout_error_before": error, "holdout_error_after": estimate.holdout_error}
+        content["thinning"] = {"density_before": density, "density_after": graph.density, **errors}
+    return content

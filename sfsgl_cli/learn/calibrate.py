@@ -1,0 +1,105 @@
+"""Fit log-conductances to measured voltages with L-BFGS, and stop on measurements that the fit does not use."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.random import Generator
+from scipy.optimize import minimize
+
+from sfsgl_cli.learn.misfit import Misfit, Network
+from sfsgl_cli.learn.samples import Samples
+from sfsgl_cli.linalg.pools import blas_threads
+from sfsgl_cli.model.arrays import Sparse, Vector
+from sfsgl_cli.runtime.progress import Progress
+
+_CHECK_EVERY = 10
+_PATIENCE = 3
+_LEAST_GAIN = 0.003
+_FARTHEST = 9.0
+"""One calibration moves no conductance by more than this in its logarithm."""
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """Log-conductances are those at the start plus `basis @ z`, with `z` standard normal."""
+
+    basis: Sparse
+
+    @staticmethod
+    def independent(spread: Vector) -> "Prior":
+        return Prior(sp.diags(spread).tocsr())
+
+
+def calibrate(
+    network: Network,
+    misfit: Misfit,
+    prior: Prior,
+    judge: Callable[[Network], float] | None,
+    steps: int,
+    rng: Generator,
+    progress: Progress,
+    also: Callable[[Network], tuple[float, Vector]] | None = None,
+) -> None:
+    """Leave `network` at the conductances that `judge` liked best, or else at the last.
+
+    `also` gives a further loss and its gradient.
+    """
+    start = network.conductances
+    scale = 1 / np.sqrt(1 + prior.basis.multiply(prior.basis).T @ curvatures(network, misfit, rng))
+
+    def conductances(scaled: Vector) -> Vector:
+        return start * np.exp(np.clip(prior.basis @ (scale * scaled), -_FARTHEST, _FARTHEST))
+
+    def objective(scaled: Vector) -> tuple[float, Vector]:
+        network.set(conductances(scaled))
+        loss, predicted, adjoint = misfit.evaluate(network)
+        more, slope = also(network) if also else (0.0, 0.0)
+        slope, z = network.conductances * (slope - network.across(predicted, adjoint)), scale * scaled
+        return loss + more + 0.5 * float(z @ z), scale * (prior.basis.T @ slope + z)
+
+    best, lowest, done, idle = start, judge(network) if judge else np.inf, 0, 0
+
+    def after_step(scaled: Vector) -> None:
+        nonlocal best, lowest, done, idle
+        done += 1
+        progress("Calibrating", done, steps)
+        if judge and done % _CHECK_EVERY == 0:
+            error = judge(network)
+            idle = 0 if error < lowest * (1 - _LEAST_GAIN) else idle + 1
+            best, lowest = (network.conductances, error) if error < lowest else (best, lowest)
+            if idle >= _PATIENCE:
+                raise StopIteration
+
+    options = {"maxiter": steps, "ftol": 1e-10, "gtol": 1e-10, "maxcor": 20}
+    with blas_threads(1):
+        last = minimize(
+            objective, np.zeros(len(scale)), jac=True, method="L-BFGS-B", callback=after_step, options=options
+        )
+    network.set(conductances(last.x))
+    if judge and judge(network) > lowest:
+        network.set(best)
+
+
+def curvatures(network: Network, misfit: Misfit, rng: Generator) -> Vector:
+    """About the diagonal of the Gauss-Newton Hessian in log-conductances."""
+    predicted, reach = network.factor.solve(misfit.samples.y), network.reach(misfit.samples.observed, rng)
+    if misfit.weight is not None:
+        predicted *= np.sqrt(np.mean(np.atleast_2d(misfit.weight) ** 2, axis=0))
+    return network.conductances**2 * network.across(predicted, predicted) * network.across(reach, reach)
+
+
+def match_differences(network: Network, samples: Samples, steps: int, noise: float = 0.0) -> None:
+    """Scale each conductance until the voltage across it is as large as measured, less what `noise` adds.
+
+    This descends `y' G^-1 y + x' G x`, which is convex in the conductances and least where `G x = y`. A step costs
+    one solve and needs no line search.
+    """
+    added = np.where(network.tails < 0, 1, 2) * noise**2 * samples.count
+    wanted, start = np.maximum(network.across(samples.x, samples.x) - added, 0.15 * added), network.conductances
+    for _ in range(steps):
+        predicted = network.factor.solve(samples.y)
+        ratio = np.divide(network.across(predicted, predicted), wanted, out=np.ones(len(wanted)), where=wanted > 0)
+        moved = network.conductances * np.sqrt(np.clip(ratio, 1e-2, 1e2))
+        network.set(np.clip(moved, start * np.exp(-_FARTHEST), start * np.exp(_FARTHEST)))

@@ -1,0 +1,57 @@
+"""With as many independent measurements as nodes, `G` follows by least squares, however dense it is."""
+
+import numpy as np
+from numpy.random import Generator
+
+from sfsgl_cli.learn.calibrate import Prior, calibrate
+from sfsgl_cli.learn.misfit import Misfit, Network
+from sfsgl_cli.learn.refine import EXACT
+from sfsgl_cli.learn.samples import Samples, relative_miss, row_space
+from sfsgl_cli.model.graph import Graph
+from sfsgl_cli.runtime.progress import Progress
+
+_STEPS = 300
+
+
+def is_determined(samples: Samples) -> bool:
+    """Zero-mean currents leave one direction unmeasured, which the symmetry of `G` nearly fills."""
+    size = len(samples.x)
+    return samples.count >= size - 1 and row_space(samples.y).shape[1] >= max(1, size - samples.sums_to_zero())
+
+
+def solve_directly(samples: Samples, grounded: bool, rng: Generator, progress: Progress) -> tuple[Graph, float]:
+    """The graph, and the relative noise that is left."""
+    size = len(samples.x)
+    inverse = samples.x @ np.linalg.pinv(samples.y, 1e-5)
+    centre = np.eye(size) - 1 / size
+    if not grounded:
+        matrix = np.linalg.pinv(centre @ (inverse + inverse.T) @ centre / 2, 1e-12, hermitian=True)
+    elif samples.sums_to_zero():
+        matrix = _without_common_mode(inverse, centre)
+    else:
+        matrix = np.linalg.pinv((inverse + inverse.T) / 2, 1e-14, hermitian=True)
+    heads, tails = np.triu_indices(size, 1)
+    scale, weights = np.abs(np.diag(matrix)), -matrix[heads, tails]
+    real = weights > EXACT / 10 * np.minimum(scale[heads], scale[tails])
+    pads = matrix.sum(axis=1)
+    network = Network(Graph(heads[real], tails[real], weights[real], pads * (pads > EXACT / 10 * scale) * grounded))
+    noise = relative_miss(network.factor, samples)
+    if noise > 100 * EXACT and len(network.conductances):
+        misfit = Misfit(samples, np.full(samples.count, 10 * np.sqrt(size) / noise))
+        calibrate(network, misfit, Prior.independent(np.ones(len(network.conductances))), None, _STEPS, rng, progress)
+        noise = relative_miss(network.factor, samples)
+    return network.graph, noise
+
+
+def _without_common_mode(inverse: np.ndarray, centre: np.ndarray) -> np.ndarray:
+    """Such currents fix the pads' proportions and leave their sum open; the sparsest grid settles it.
+
+    With `p` the proportions and `K` the grid with its supply eliminated, `G = K + sum * p p'`. The sum is the largest
+    that keeps every conductance non-negative, which is right whenever two padded nodes are not joined directly.
+    """
+    reduced = np.linalg.pinv(centre @ (inverse + inverse.T) @ centre / 2, 1e-12, hermitian=True)
+    share = np.maximum(np.linalg.svd(inverse)[0][:, -1] * np.sign(np.linalg.svd(inverse)[0][:, -1].sum()), 0)
+    products = np.outer(share, share)
+    pairs = np.triu(products > 1e-3 * products.max(), 1)
+    total = np.min(-reduced[pairs] / products[pairs]) if pairs.any() else np.diag(reduced).max()
+    return reduced + max(total, 1e-6 * np.diag(reduced).max()) * products

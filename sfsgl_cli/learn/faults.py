@@ -1,0 +1,84 @@
+"""Faults that lab data have: missing readings, stuck sensors, and flipped signs. Each is mended or named."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sfsgl_cli.learn.neighbours import search, squared_distances
+from sfsgl_cli.learn.refine import Refined
+from sfsgl_cli.learn.samples import Samples
+from sfsgl_cli.model.arrays import Index, Mask, Matrix, unit_rows
+from sfsgl_cli.model.measurements import Measurements
+from sfsgl_cli.model.names import Names
+from sfsgl_cli.runtime.errors import InputError, log, some
+
+_MOST_SUSPECTS = 2000
+
+
+def listed(names: Names, chosen: Mask | Index) -> str:
+    return some(names.take(chosen).tolist())
+
+
+def is_stuck(readings: Matrix) -> Mask:
+    """Rows that never change while others do."""
+    known = ~np.isnan(readings)
+    spread = readings.max(axis=1, where=known, initial=-np.inf) - readings.min(axis=1, where=known, initial=np.inf)
+    return (spread <= 0) & (np.any(spread > 0) or ~known.any(axis=1))
+
+
+def usable_measurements(measured: Measurements, complete: bool) -> Measurements:
+    """Without the measurements that are empty or lack a current, or, if they must be `complete`, lack any reading."""
+    x, y = measured.voltages, measured.currents
+    gaps = [] if y is None else [(measured.current_nodes or measured.nodes, np.isnan(y))]
+    gaps += [(measured.nodes, np.isnan(x))] * complete
+    keep = np.nansum(np.abs(x), axis=0) > 0
+    keep &= True if y is None else np.nansum(np.abs(y), axis=0) > 0
+    if not keep.any():
+        raise InputError(f"{measured.origin}: the voltages or the currents are zero in every measurement.")
+    for names, missing in gaps:
+        if lost := int(np.sum(missing.any(axis=0) & keep)):
+            keep &= ~missing.any(axis=0)
+            found = f"{measured.origin}: readings are missing at {listed(names, np.flatnonzero(missing.any(axis=1)))}"
+            if keep.sum() < len(keep) / 2:
+                raise InputError(
+                    f"{found}, which leaves {keep.sum()} whole measurements. Fill them in, or give --prior."
+                )
+            log.warning(f"{found}; the {lost} measurement(s) that lack them are left out.")
+    return (
+        measured if keep.all() else replace(measured, voltages=x[:, keep], currents=None if y is None else y[:, keep])
+    )
+
+
+def with_passive_signs(samples: Samples, origin: str) -> Samples:
+    """A resistor grid takes power, so `y'x` is positive. Which of the two was flipped makes no difference to `G`."""
+    power = np.einsum("ij,ij->j", samples.x, samples.y)
+    clear = power < -0.5 * np.median(np.abs(power) / np.linalg.norm(samples.y, axis=0)) * np.linalg.norm(
+        samples.y, axis=0
+    )
+    flipped = np.ones(len(power), bool) if np.mean(power < 0) > 0.9 else clear
+    if not flipped.any():
+        return samples
+    which = (
+        "every measurement" if flipped.all() else f"measurement {some([str(k + 1) for k in np.flatnonzero(flipped)])}"
+    )
+    log.warning(f"{origin}: voltages and currents have opposite signs in {which}; the sign is flipped back.")
+    return replace(samples, y=np.where(flipped, -samples.y, samples.y))
+
+
+def flipped_nodes(samples: Samples, refined: Refined) -> tuple[Index, Index]:
+    """Among the unsettled nodes, those whose voltage, and those whose current, has the wrong sign.
+
+    A flipped voltage has its near neighbours at `-x`. A flipped current opposes the voltage bump that it causes.
+    """
+    x, suspects = samples.x, np.flatnonzero(~refined.settled)
+    suspects = suspects[np.argsort(-refined.misfit[suspects], kind="stable")[:_MOST_SUSPECTS]]
+    if not len(suspects) or refined.settled.mean() < 0.5:
+        return suspects[:0], suspects[:0]
+    own, mirrored = np.split(np.maximum(search(x, np.vstack([x[suspects], -x[suspects]]), 5), 0), 2)
+    points = np.vstack([x[suspects], x[own[:, 1]], -x[mirrored[:, 0]]])
+    rows = np.arange(len(suspects))
+    near, mirror = (squared_distances(points, rows, rows + k * len(rows)) for k in (1, 2))
+    voltage = (mirror < 0.25 * near) & (near > 30 * samples.count * refined.noise[suspects] ** 2)
+    drawn = refined.graph.matrix()[suspects] @ x
+    opposed = np.einsum("ij,ij->i", unit_rows(drawn), unit_rows(samples.y[suspects])) < -0.9
+    return suspects[voltage], suspects[opposed & ~voltage & ~voltage.any()]

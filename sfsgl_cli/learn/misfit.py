@@ -1,0 +1,91 @@
+"""How far a graph's voltages are from measured ones, and the gradient from one forward and one adjoint solve.
+
+A graph's *conductances* are its edge weights followed by its pads that are not zero.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from sfsgl_cli.learn.samples import Samples
+from sfsgl_cli.linalg.factor import Factor
+from sfsgl_cli.model.arrays import Index, Matrix, Vector
+from sfsgl_cli.model.graph import Graph
+from sfsgl_cli.runtime.compiled import vector_kernel
+from sfsgl_cli.runtime.threads import parallel_map, slices
+
+
+class Network:
+    """A fixed set of edges and pads, solved with changing conductances."""
+
+    def __init__(self, graph: Graph) -> None:
+        self.padded = np.flatnonzero(graph.pads)
+        self.heads = np.append(graph.heads, self.padded)
+        self.tails = np.append(graph.tails, np.full(len(self.padded), -1))
+        self.conductances = np.append(graph.weights, graph.pads[self.padded])
+        self.factor = Factor(graph)
+
+    @property
+    def graph(self) -> Graph:
+        return self.factor.graph
+
+    def set(self, conductances: Vector) -> None:
+        graph, pads = self.graph, np.zeros(self.graph.size)
+        pads[self.padded] = conductances[len(graph.heads) :]
+        self.conductances = conductances
+        self.factor.refactor(Graph(graph.heads, graph.tails, conductances[: len(graph.heads)], pads))
+
+    def across(self, a: Matrix, b: Matrix) -> Vector:
+        return products_across(self.heads, self.tails, a, b)
+
+    def reach(self, observed: Index | None, rng: Generator) -> Matrix:
+        """Responses whose `across` estimates, for each edge, `|G^-1 (e_head - e_tail)|^2` over the observed nodes."""
+        probes = np.zeros((self.graph.size, 32))
+        rows = slice(None) if observed is None else observed
+        probes[rows] = rng.standard_normal(probes[rows].shape) / np.sqrt(probes.shape[1])
+        return self.factor.solve(probes)
+
+
+@dataclass(frozen=True, eq=False)
+class Misfit:
+    """Half the summed squares of `weight * (predicted - measured)`; `weight` is 0 for a missing reading."""
+
+    samples: Samples
+    weight: Matrix | None = None
+    power_weight: Vector | None = None
+    """Adds, for each measurement, half of this times the squared log of predicted over measured power `y'x`."""
+
+    def evaluate(self, network: Network) -> tuple[float, Matrix, Matrix]:
+        """The loss, the predicted voltages, and adjoint voltages: the gradient is `-across(predicted, adjoint)`."""
+        x, y, observed = self.samples.x, self.samples.y, self.samples.observed
+        predicted = network.factor.solve(y)
+        misses = (predicted if observed is None else predicted[observed]) - x
+        pull = misses if self.weight is None else misses * self.weight**2
+        loss = 0.5 * float(np.einsum("ij,ij->", misses, pull))
+        if observed is not None:
+            pull, partial = np.zeros(y.shape), pull
+            pull[observed] = partial
+        if self.power_weight is not None:
+            power = np.einsum("ij,ij->j", y, predicted)
+            ratio = np.log(power / np.einsum("ij,ij->j", y, x))
+            loss += 0.5 * float(np.sum(self.power_weight * ratio**2))
+            pull += y * (self.power_weight * ratio / power)
+        return loss, predicted, network.factor.solve(pull)
+
+
+def products_across(heads: Index, tails: Index, a: Matrix, b: Matrix) -> Vector:
+    """For each edge, the sum over columns of `a`'s difference across it times `b`'s. A tail of -1 is the supply."""
+    found = np.empty(len(heads))
+    parallel_map(lambda part: _products(heads[part], tails[part], a, b, found[part]), slices(len(heads), 1 << 14))
+    return found
+
+
+@vector_kernel
+def _products(heads: Index, tails: Index, a: Matrix, b: Matrix, found: Vector) -> None:
+    for e in range(len(heads)):
+        i, j, total = np.uint64(heads[e]), np.uint64(max(tails[e], 0)), 0.0
+        far = 1.0 if tails[e] >= 0 else 0.0
+        for m in range(a.shape[1]):
+            total += (a[i, m] - far * a[j, m]) * (b[i, m] - far * b[j, m])
+        found[e] = total

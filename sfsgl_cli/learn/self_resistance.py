@@ -1,0 +1,73 @@
+"""Match each node's own resistance, the diagonal of `G^-1`. Those of its two ends make most of a pair's resistance."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.random import Generator
+
+from sfsgl_cli.learn.misfit import Network
+from sfsgl_cli.learn.samples import Samples
+from sfsgl_cli.linalg.factor import Factor
+from sfsgl_cli.linalg.inverse import selected_inverse
+from sfsgl_cli.model.arrays import Vector, sum_by
+
+_SKETCH_WIDTH = 64
+_NUDGE = 1e-4
+
+
+def estimate_diagonal(factor: Factor, modes: Samples, rng: Generator) -> Vector:
+    """Exact along the `G`-orthogonal `modes`; for the rest, the variance of voltages whose covariance is `G^-1`."""
+    graph, power = factor.graph, np.einsum("ij,ij->j", modes.x, modes.y)
+    padded, edges, roots = np.flatnonzero(graph.pads), np.arange(len(graph.heads)), np.sqrt(graph.weights)
+    rows = np.concatenate([graph.heads, graph.tails, padded])
+    columns = np.concatenate([edges, edges, len(edges) + np.arange(len(padded))])
+    values = np.concatenate([roots, -roots, np.sqrt(graph.pads[padded])])
+    root = sp.csr_matrix((values, (rows, columns)), shape=(graph.size, len(edges) + len(padded)))
+    diagonal = modes.x**2 @ (1 / power)
+    sketches = int(np.clip(400_000 // graph.size, 3, 24))
+    for _ in range(sketches):
+        currents = root @ rng.standard_normal((root.shape[1], _SKETCH_WIDTH))
+        rest = factor.solve(currents) - modes.x @ (modes.x.T @ currents / power[:, None])
+        diagonal += np.mean(rest**2, axis=1) / sketches
+    return diagonal
+
+
+@dataclass(frozen=True, eq=False)
+class SelfResistance:
+    """Half of `weight` times the mean squared log of each node's own resistance over its `target`."""
+
+    target: Vector
+    weight: float
+
+    def evaluate(self, network: Network) -> tuple[float, Vector]:
+        """The loss and its gradient in the conductances.
+
+        With `C` the loss's slope in each diagonal entry, the gradient for an edge `b` is `-b' G^-1 C G^-1 b`. That is
+        how the edge's effective resistance changes when a little of `C` is added to `G`, so one more factor gives all.
+        """
+        factor, graph = network.factor, network.graph
+        islands, island = graph.islands()
+        share = ((sum_by(island, graph.pads, islands) == 0) / np.bincount(island))[island]
+        diagonal, resistances = _resistances(network)
+        mean = factor.solve_anchored(share)  # a floating island's voltages are measured from their mean
+        diagonal = diagonal - 2 * mean + sum_by(island, share * mean, islands)[island]
+        live = (self.target > 0) & (diagonal > 0)
+        ratio = np.log(np.where(live, diagonal, 1) / np.where(live, self.target, 1))
+        slope = self.weight / graph.size * ratio / np.where(live, diagonal, 1)
+        if not slope.any():
+            return 0.0, np.zeros(len(resistances))
+        pulled = factor.solve_anchored(slope)
+        centring = 2 * pulled - sum_by(island, slope, islands)[island] * mean
+        step = _NUDGE / np.max(factor.solve_anchored(np.abs(slope)))
+        factor.refactor(replace(graph, pads=graph.pads + step * slope))
+        gradient = (_resistances(network)[1] - resistances) / step + network.across(centring[:, None], mean[:, None])
+        factor.refactor(graph)
+        return 0.5 * self.weight * float(np.mean(ratio**2)), gradient
+
+
+def _resistances(network: Network) -> tuple[Vector, Vector]:
+    """The diagonal of the anchored inverse, and the effective resistance across each conductance."""
+    heads, tails = network.graph.heads, network.graph.tails
+    diagonal, between = selected_inverse(network.factor.triangle(), heads, tails)
+    return diagonal, np.append(diagonal[heads] + diagonal[tails] - 2 * between, diagonal[network.padded])

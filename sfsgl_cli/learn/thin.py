@@ -1,0 +1,57 @@
+"""Thinning: keep few of a refined graph's edges, and calibrate them to stand in for all.
+
+A near-tree has about as many unknowns as one measurement has values, and a fit to the measurements alone follows
+their few smoothest patterns. So the refined graph, which was learned from them, supplies two more targets: its smooth
+modes, which carry the low eigenvalues, and each node's own resistance.
+"""
+
+import numpy as np
+from numpy.random import Generator
+
+from sfsgl_cli.learn.calibrate import Prior, calibrate, match_differences
+from sfsgl_cli.learn.misfit import Misfit, Network
+from sfsgl_cli.learn.multilevel import Schedule, learn_multilevel
+from sfsgl_cli.learn.samples import Samples, relative_miss
+from sfsgl_cli.learn.self_resistance import SelfResistance, estimate_diagonal
+from sfsgl_cli.linalg.factor import Factor
+from sfsgl_cli.model.graph import Graph
+from sfsgl_cli.runtime.progress import Progress
+
+_MODES, _MEASURED = 64, 32
+_SWEEPS, _ROUNDS, _STEPS = 60, 10, 80
+_PRECISION = 1e6
+"""Of every target against the starting conductances, which matter only where no target does."""
+_WORKLOAD, _RANDOM, _MODE_POWER, _OWN_RESISTANCE = 16.0, 0.3, 3.0, 30.0
+"""Weights, where a mode's shape has 1. Workloads decide worst cases, so they count most."""
+
+
+def thin(graph: Graph, samples: Samples, edges: int, rng: Generator, progress: Progress) -> tuple[Graph, list[int]]:
+    progress("Thinning", 0, 0)
+    chosen, levels = learn_multilevel(graph, None, Schedule(edges, sweeps=_SWEEPS, rounds=_ROUNDS), rng)
+    fit, check = samples.split(rng)
+    misfit, own = _targets(Factor(graph), fit, rng)
+    network = Network(graph.with_edges(chosen))
+    match_differences(network, misfit.samples, 4)
+    prior = Prior.independent(np.ones(len(network.conductances)))
+    calibrate(network, misfit, prior, lambda now: relative_miss(now.factor, check), _STEPS, rng, progress, own.evaluate)
+    return network.graph, levels
+
+
+def _targets(dense: Factor, fit: Samples, rng: Generator) -> tuple[Misfit, SelfResistance]:
+    modes = _smooth_modes(dense, rng)
+    fit = fit.take(np.argsort(~fit.is_workload(), kind="stable")[:_MEASURED])
+    measured = Samples(dense.solve(fit.y), fit.y).normalised()
+    both = Samples(np.hstack([modes.x, measured.x]), np.hstack([modes.y, measured.y]))
+    shapes = np.append(np.ones(modes.count), np.where(fit.is_workload(), _WORKLOAD, _RANDOM))
+    powers = np.append(np.full(modes.count, _MODE_POWER), np.zeros(fit.count))
+    own = SelfResistance(estimate_diagonal(dense, modes, rng), _PRECISION * _OWN_RESISTANCE)
+    return Misfit(both, np.sqrt(_PRECISION * shapes), _PRECISION * powers), own
+
+
+def _smooth_modes(dense: Factor, rng: Generator) -> Samples:
+    """Orthonormal and `G`-orthogonal voltages, from two steps of inverse iteration, with their currents."""
+    x = rng.standard_normal((dense.graph.size, min(_MODES, (dense.graph.size - dense.floating_islands + 1) // 2)))
+    for _ in range(2):
+        x = np.linalg.qr(dense.solve(x))[0]
+    y = dense.graph.matrix() @ x
+    return Samples(x, y).mixed(np.linalg.eigh(x.T @ y)[1])

@@ -1,0 +1,100 @@
+"""Whether the data can determine a grid, and what to say of a model that they determine only in part."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.random import Generator
+
+from sfsgl_cli.learn.direct import is_determined
+from sfsgl_cli.learn.samples import Samples, row_space
+from sfsgl_cli.model.graph import Graph
+from sfsgl_cli.model.names import Names
+from sfsgl_cli.model.netlist import Estimate
+from sfsgl_cli.runtime.errors import InputError, some
+
+SIGN_OFF_ERROR = 0.05
+"""A model whose held-out error is above this is not fit for sign-off."""
+_FEWEST = 10
+_UNEXCITED = 0.05
+_NEARLY_EXACT = 5e-4
+_FEW_PADS = 30
+_MORE = "more independent measurements (50 suit most grids), random currents at every node, or the design with --prior"
+
+
+def require_enough(samples: Samples, origin: str) -> None:
+    rank = row_space(samples.y).shape[1]
+    if is_determined(samples) and samples.count > rank:
+        return
+    if rank < samples.count and (rank < _FEWEST or is_poorly_excited(samples)):
+        raise undetermined(samples, origin)
+    if rank < _FEWEST:
+        cause = f"{rank} measurements are too few to determine a grid of {len(samples.x):,} nodes"
+        raise InputError(f"{origin}: {cause}. What would help: {_MORE}.")
+
+
+def is_poorly_excited(samples: Samples) -> bool:
+    """A node that no current enters has an equation with no scale, so other grids explain its voltages as well."""
+    return bool(np.mean(~samples.y.any(axis=1)) > _UNEXCITED)
+
+
+def undetermined(samples: Samples, origin: str) -> InputError:
+    return InputError(
+        f"{origin}: these data cannot determine the grid: the currents have rank {row_space(samples.y).shape[1]} and "
+        f"enter at {samples.y.any(axis=1).sum():,} of the {len(samples.y):,} nodes. What would help: {_MORE}."
+    )
+
+
+def hold_out(samples: Samples, rng: Generator, origin: str) -> tuple[Samples, Samples]:
+    """Measurements to fit and to judge by. The latter are not all mixtures of the former, where that can be helped."""
+    if samples.count < 2:
+        raise InputError(f"{origin}: one measurement leaves none to judge the model by. What would help: {_MORE}.")
+    fit, held = samples.split(rng)
+    if is_determined(samples):
+        spare = samples.count - row_space(samples.y).shape[1]
+        return (fit, held) if is_determined(fit) or not spare else samples.split(rng, spare / samples.count)
+    if 2 <= row_space(samples.y).shape[1] == row_space(fit.y).shape[1]:
+        return samples.independent().split(rng)
+    return fit, held
+
+
+def caveats_of(estimate: Estimate, graph: Graph, fit: Samples, unsettled: Names | None) -> Estimate:
+    """The estimate with its verdict. `unsettled` is None for a model that refinement did not make."""
+    error, blind, caveats = estimate.holdout_error or 0.0, fit.observed is None, []
+    is_fit = error <= SIGN_OFF_ERROR
+    if not is_fit:
+        help_ = (
+            f"less noise, a higher density, {_MORE}"
+            if blind
+            else "less noise, more sensors, and a design that matches the silicon"
+        )
+        unseen = " Currents that enter at nodes with no sensor have this effect too." * blind
+        caveats.append(
+            f"the model is not fit for sign-off: its held-out error is {error:.1%}. What would help: {help_}.{unseen}"
+        )
+    if unsettled and (estimate.noise == 0 or not is_fit):
+        caveats.append(f"{len(unsettled):,} nodes did not settle and keep their best fit: {some(unsettled.tolist())}.")
+    if blind and graph.pads.any() and fit.sums_to_zero() and (doubt := _supply_doubt(graph)):
+        is_fit = is_fit and int(np.count_nonzero(graph.pads)) == 2
+        caveats.append(
+            f"the currents of every measurement sum to zero, so {doubt}. Add measurements whose current returns "
+            "through the supply, such as workloads."
+        )
+    elif is_fit and error > _NEARLY_EXACT and graph.pads.any() and not fit.is_workload().any():
+        few_pads = graph.pads.sum() ** 2 < _FEW_PADS * np.sum(graph.pads**2)
+        is_fit = not (few_pads and fit.sums_to_zero())
+        caveats.append(
+            f"{'' if is_fit else 'the model is not fit for sign-off: '}no measurement is like a workload, so the held-out "
+            "error says little of all loads being on together, which decides a worst case. Add some under real loads."
+        )
+    return replace(estimate, fit_for_signoff=is_fit, caveats=tuple(caveats))
+
+
+def _supply_doubt(graph: Graph) -> str | None:
+    """Zero-sum currents fix the pads' strength only through padded nodes that are not joined to each other."""
+    padded = graph.pads > 0
+    count = int(padded.sum())
+    if count == 2:
+        return "the model assumes that its two padded nodes are not joined directly"
+    if count * (count - 1) // 2 - np.sum(padded[graph.heads] & padded[graph.tails]) <= 1:
+        return "the resistance to the supply is not determined, and the model is not fit for sign-off"
+    return None

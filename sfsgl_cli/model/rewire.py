@@ -1,0 +1,83 @@
+"""Put together a grid from parts of others: wires with a design, or a netlist with an ambient."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sfsgl_cli.model.arrays import Index, sum_by
+from sfsgl_cli.model.graph import Graph
+from sfsgl_cli.model.grid import Design, Grid
+from sfsgl_cli.model.names import Names
+from sfsgl_cli.model.netlist import GROUND, Branches, Netlist
+from sfsgl_cli.model.thermal import ZERO_CELSIUS, Thermal
+from sfsgl_cli.runtime.errors import InputError, some
+
+
+def wire(design: Design, graph: Graph, origin: str) -> Grid:
+    """The grid with these wires. Its pads lead to the first supply node of their net, or to ground."""
+    held = np.flatnonzero(design.node < 0)[::-1]
+    rail = dict(zip(design.supply[held].tolist(), held.tolist()))
+    padded = np.flatnonzero(graph.pads > 0)
+    rails = np.array([rail.get(level, GROUND) for level in design.node_supply[padded].tolist()], dtype=np.int64)
+    first = design.first_name[np.append(graph.heads, padded)]
+    second = np.append(design.first_name[graph.tails], rails)
+    resistors = Branches.numbered("R", first, second, 1 / np.append(graph.weights, graph.pads[padded]))
+    terminal = np.where(design.node < 0, np.arange(len(design.names)), design.first_name[design.node])
+    islands, island = graph.islands()
+    floating = bool(np.any(sum_by(island, graph.pads, islands) == 0))
+    return Grid(design, graph, resistors, terminal, origin, floating=floating)
+
+
+def rows_in(design: Design, other: Design) -> Index:
+    """For each of the other's nodes, the design's node of the same name, or -1."""
+    return np.append(design.node, -1)[design.names.find(other.names.take(other.first_name))]
+
+
+def adopt(model: Grid, designed: Grid) -> Grid:
+    """The model's wires with the loads, supplies and aliases of a design that it has some or all of the nodes of."""
+    design, rows = designed.design, rows_in(designed.design, model.design)
+    if rows.min() < 0 or len(np.unique(rows)) < len(rows):
+        names = model.design.names.take(model.design.first_name[rows < 0]).tolist()
+        raise InputError(f"{designed.origin}: it lacks or shorts nodes that {model.origin} has: {some(names)}.")
+    part = design.restricted(rows)
+    if part.loads.spread.nnz < design.loads.spread.nnz:
+        raise InputError(f"{designed.origin}: some of its loads are on nodes that {model.origin} does not have.")
+    new, graph = np.argsort(np.argsort(rows)), model.graph
+    graph = Graph.merged(new[graph.heads], new[graph.tails], graph.weights, graph.pads[np.argsort(rows)])
+    graph = graph.with_edges(part.node_supply[graph.heads] == part.node_supply[graph.tails])
+    return replace(wire(part, graph, model.origin), estimate=model.estimate)
+
+
+def unused_name(names: Names, wanted: str) -> str:
+    while names.find(Names.of([wanted]))[0] >= 0:
+        wanted += "_"
+    return wanted
+
+
+def as_thermal(netlist: Netlist, ambient: float) -> Netlist:
+    """Declare a netlist thermal. Its sources, or else its ground, stand for the air, now at `ambient` kelvin."""
+    sources, thermal = netlist.sources, replace(netlist.thermal or Thermal(ambient), ambient=ambient)
+    levels = np.abs(sources.values[sources.values != 0])
+    if len(levels):
+        expected = (netlist.thermal.ambient,) if netlist.thermal else (ambient, abs(ambient - ZERO_CELSIUS))
+        if not any(np.allclose(levels, level, rtol=0, atol=0.2) for level in expected):
+            raise InputError(
+                f"{netlist.where('source', int(np.argmax(sources.values != 0)))}: the deck's sources are at "
+                f"{some([f'{level:g}' for level in np.unique(levels)])}, which is not the ambient in K or in C."
+            )
+        values = np.where(sources.values == 0, 0.0, np.where(sources.first == GROUND, -ambient, ambient))
+        return replace(netlist, sources=replace(sources, values=values), thermal=thermal)
+    air = len(netlist.names)
+    moved = np.append(np.arange(air), air)
+    sources, names = sources.renumbered(moved), Names.of([unused_name(netlist.names, "ambient")])
+    ends = np.append(sources.first, air), np.append(sources.second, GROUND)
+    return replace(
+        netlist,
+        names=Names.join([netlist.names, names]),
+        resistors=netlist.resistors.renumbered(moved),
+        sources=Branches(
+            Names.join([sources.names, Names.of(["Vambient"])]), *ends, np.append(sources.values, ambient)
+        ),
+        loads=netlist.loads.renumbered(moved, air + 1),
+        thermal=thermal,
+    )

@@ -1,0 +1,26 @@
+"""Silicon that differs from its design, to try `learn --prior` on."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sfsgl_cli.model.grid import Grid
+from sfsgl_cli.model.places import places_of
+from sfsgl_cli.model.rewire import wire
+
+_WAVES = 6
+
+
+def varied(grid: Grid, spread: float = 0.2, seed: int = 0) -> Grid:
+    """Resistances about `spread` high, with as much again in scatter: by layer, smoothly across the die, and each alone."""
+    rng, graph, places = np.random.default_rng(seed), grid.graph, places_of(grid.design, grid.design.first_name)
+    points = np.nan_to_num(np.column_stack([places.x, places.y]))
+    points = (points - points.min(axis=0)) / (np.ptp(points, axis=0).max() or 1)
+    waves = np.cos(points @ rng.normal(0, 4, (2, _WAVES)) + rng.uniform(0, 2 * np.pi, _WAVES))
+    by_node = rng.standard_normal(len(places.layers) + 1)[places.layer] + waves.sum(axis=1) * np.sqrt(2 / _WAVES)
+
+    def factor(shared: np.ndarray) -> np.ndarray:
+        return np.exp(-spread * (1 + (shared + rng.standard_normal(len(shared))) / np.sqrt(3)))
+
+    weights = graph.weights * factor((by_node[graph.heads] + by_node[graph.tails]) / 2)
+    return wire(grid.design, replace(graph, weights=weights, pads=graph.pads * factor(by_node)), "silicon")

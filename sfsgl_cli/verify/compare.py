@@ -1,0 +1,96 @@
+"""How close a model is to a reference: eigenvalues, effective resistances, density and worst-case drops."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sfsgl_cli.linalg.checked import factor_grid
+from sfsgl_cli.linalg.spectrum import effective_resistances, lowest_modes
+from sfsgl_cli.model.arrays import Index, Matrix, Vector
+from sfsgl_cli.model.constraints import Constraints
+from sfsgl_cli.model.grid import Grid
+from sfsgl_cli.model.results import Comparison, Side
+from sfsgl_cli.model.rewire import adopt, rows_in
+from sfsgl_cli.runtime.errors import InputError, log, some
+from sfsgl_cli.runtime.progress import Progress, silent
+from sfsgl_cli.verify.driver import Scope, sample_names, verify_grid
+
+
+@dataclass(frozen=True)
+class CompareOptions:
+    eigenvalues: int = 50
+    pairs: int = 100
+    nodes: int = 1000
+    """Worst-case drops are compared at this many random nodes."""
+    seed: int = 0
+
+
+def compare_grids(
+    reference: Grid, model: Grid, constraints: Constraints | None, options: CompareOptions, progress: Progress = silent
+) -> Comparison:
+    """A model with fewer nodes is compared with the reference reduced to them; one with no scale, at its best scale."""
+    rows = rows_in(reference.design, model.design)
+    if rows.min() < 0 or len(np.unique(rows)) < len(rows):
+        names = model.design.names.take(model.design.first_name[rows < 0]).tolist()
+        raise InputError(f"{model.origin}: its nodes are not all separate nodes of {reference.origin}: {some(names)}.")
+    first, second = _pairs(reference.graph.islands()[1][rows], options)
+    sides = []
+    for grid, nodes in ((reference, rows), (model, np.arange(len(rows)))):
+        progress(f"Eigenvalues and resistances of {grid.origin}", 0, 0)
+        factor = factor_grid(grid, many_solves=True)[0]
+        values, vectors = lowest_modes(factor, options.eigenvalues, nodes)
+        resistances = effective_resistances(factor, nodes[first], nodes[second])
+        sides.append(Side(grid.graph.size, grid.graph.density, values, resistances, None, _layout(vectors)))
+    count = min(len(side.eigenvalues) for side in sides)
+    true, found = (replace(side, eigenvalues=side.eigenvalues[:count]) for side in sides)
+    has_scale = model.estimate is None or model.estimate.has_scale
+    if not has_scale:
+        scale = float(
+            np.sqrt(np.median(true.eigenvalues / found.eigenvalues) * np.median(found.resistances / true.resistances))
+        )
+        found = replace(found, eigenvalues=found.eigenvalues * scale, resistances=found.resistances / scale)
+    if has_scale and len(reference.design.loads):
+        progress("Worst-case drops", 0, 0)
+        if drops := _worst_drops(reference, model, constraints, options):
+            true, found = replace(true, drops=drops[0]), replace(found, drops=drops[1])
+    elif constraints is not None:
+        raise InputError(f"{reference.origin}: worst cases need a reference with loads and a model with a scale.")
+    return Comparison(true, found, rescaled=not has_scale)
+
+
+def _pairs(island: Index, options: CompareOptions) -> tuple[Index, Index]:
+    """Random pairs of different nodes, each pair within one island."""
+    rng, order, sizes = np.random.default_rng(options.seed), np.argsort(island, kind="stable"), np.bincount(island)
+    usable = np.flatnonzero(sizes[island[order]] > 1)
+    if not len(usable):
+        raise InputError("no two of the model's nodes are joined in the reference, so there is nothing to compare.")
+    at = rng.choice(usable, options.pairs)
+    size, start = sizes[island[order[at]]], (np.cumsum(sizes) - sizes)[island[order[at]]]
+    return order[at], order[start + (at - start + rng.integers(1, size)) % size]
+
+
+def _layout(vectors: Matrix) -> Matrix:
+    return np.pad(vectors[:, :4], ((0, 0), (0, max(0, 4 - vectors.shape[1]))))
+
+
+def _worst_drops(
+    reference: Grid, model: Grid, constraints: Constraints | None, options: CompareOptions
+) -> tuple[Vector, Vector] | None:
+    """Both grids under the reference's loads."""
+    try:
+        loaded = replace(adopt(model, reference), estimate=None)
+    except InputError as error:
+        if constraints is not None:
+            raise
+        log.warning(f"{error} Worst-case drops are not compared.")
+        return None
+    names, budgets = (
+        sample_names(loaded.design, options.nodes, options.seed),
+        replace(constraints or Constraints(), limit=None),
+    )
+    theirs = reference.design.names.find(loaded.design.names.take(names))
+    true, found = (
+        verify_grid(grid, budgets, Scope(chosen)).upper for grid, chosen in ((reference, theirs), (loaded, names))
+    )
+    real = true > 1e-9 * true.max()
+    return true[real], found[real]

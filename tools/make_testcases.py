@@ -1,0 +1,33 @@
+"""Write the generated files in testcases/ again. Run it from the project's root."""
+
+from pathlib import Path
+
+import numpy as np
+
+from sfsgl_cli.commands.main import cli
+from sfsgl_cli.formats.grids import GridSource, read_grid
+from sfsgl_cli.formats.table import write_table
+from sfsgl_cli.linalg.factor import Factor
+from sfsgl_cli.model.blocks import blocks_of
+from sfsgl_cli.simulate.variation import varied
+
+CASES = Path("testcases")
+WORKLOADS, SENSORS, NOISE = 20, 80, 0.005
+
+for arguments in (
+    "--nodes 2000 --seed 1 -o testcases/small.sp",
+    "--nodes 1000 --nets 1 --layers 3 --blocks 2 --supply 0.8 --seed 2 -o testcases/one_net.sp",
+):
+    cli(["generate", *arguments.split()], standalone_mode=False)
+
+# Silicon made from one_net.sp, read by noisy sensors in millivolts under known loads in milliamperes.
+rng, silicon = np.random.default_rng(0), varied(read_grid(GridSource(CASES / "one_net.sp")))
+design, block = silicon.design, blocks_of(silicon.design)
+loads = design.loads.peak[:, None] * rng.random((block.max() + 1, WORKLOADS))[block]
+sensors = np.sort(rng.choice(design.size, SENSORS, replace=False))
+changes = Factor(silicon.graph).solve(design.injection @ loads)[sensors]
+changes += NOISE * np.sqrt(np.mean(changes**2, axis=0)) * rng.standard_normal(changes.shape)
+readings = {f"w{k + 1} (mV)": 1e3 * (design.node_supply[sensors] + change) for k, change in enumerate(changes.T)}
+write_table(CASES / "sensors.csv", {"sensor": design.names.take(design.first_name[sensors]), **readings}, digits=6)
+currents = {f"w{k + 1} (mA)": 1e3 * column for k, column in enumerate(loads.T)}
+write_table(CASES / "workloads.csv", {"load": design.loads.names, **currents}, digits=4)

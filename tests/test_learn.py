@@ -84,7 +84,7 @@ def test_stepwise_fit_equals_scipys_nnls(seed, terms):
     columns = rng.standard_normal((20, 45)) + 3 * rng.standard_normal(45)
     target = rng.lognormal(0, 2, terms) @ columns[rng.permutation(20)[:terms]]
     chosen, weights, found = np.zeros(27, np.int64), np.zeros(27), np.zeros(20)
-    count = fit_terms(columns.copy(), 20, target, 1e-13, 20, chosen, weights, np.zeros(27))
+    count = fit_terms(np.pad(columns, ((0, 0), (0, 3))), 20, target, 1e-13, 20, chosen, weights, np.zeros(27))
     found[chosen[:count]] = weights[:count]
     assert count == terms
     assert found == pytest.approx(nnls(columns.T, target)[0], abs=1e-8)

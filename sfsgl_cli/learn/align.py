@@ -29,7 +29,7 @@ def without_prior(measured: Measurements) -> tuple[Design, Matrix, Matrix | None
         y, given = np.zeros(x.shape), y
         y[rows[rows >= 0]] = given[rows >= 0]
     stuck = is_stuck(x)
-    driven = np.zeros(len(x), bool) if y is None else np.nan_to_num(y).any(axis=1)
+    driven = np.zeros(len(x), bool) if y is None else np.any((y > 0) | (y < 0), axis=1)
     if stuck.sum() == 1 and not x[stuck].any() and (y is None or Samples(x, y).sums_to_zero()):
         stuck[:] = False  # the node that a floating grid's voltages are measured from
     if np.any(stuck & driven):

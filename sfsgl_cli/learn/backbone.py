@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from sfsgl_cli.learn.multilevel import Schedule, learn_multilevel
-from sfsgl_cli.learn.neighbours import knn_graph, nearest_neighbours
+from sfsgl_cli.learn.neighbours import knn_graph, nearest_neighbours, nearest_with_currents
 from sfsgl_cli.learn.options import LearnOptions
 from sfsgl_cli.learn.samples import Samples
 from sfsgl_cli.learn.sgl import learn_single_level
@@ -29,13 +29,19 @@ class Backbone:
 
 
 def learn_backbone(
-    x: Matrix, net: Index, grounded: bool, options: LearnOptions, rng: Generator, progress: Progress
+    x: Matrix, y: Matrix | None, net: Index, grounded: bool, options: LearnOptions, rng: Generator, progress: Progress
 ) -> Backbone:
-    """Where the grid has a supply, that is one more node, at voltage zero, and the edges to it are pads."""
+    """Where the grid has a supply, that is one more node, at voltage zero, and the edges to it are pads.
+
+    The currents `y` do not affect the graph. They improve the lists of neighbours that refinement starts from.
+    """
     size = len(x)
     points, net = (np.vstack([x, np.zeros(x.shape[1])]), np.append(net, -1)) if grounded else (x, net)
     progress("Finding nearest neighbours", 0, 0)
-    nearest = nearest_neighbours(points, max(_LISTED, options.neighbours))
+    count = max(_LISTED, options.neighbours)
+    nearest, guesses = (
+        (nearest_neighbours(points, count),) * 2 if y is None else nearest_with_currents(points, y, count)
+    )
     knn = knn_graph(points, nearest, options.neighbours, net)
     edges = int((options.density or PAPER_DENSITY) * size)
     progress("Learning the backbone", 0, 0)
@@ -52,7 +58,7 @@ def learn_backbone(
     is_pad = graph.tails == size
     pads = sum_by(graph.heads[is_pad], graph.weights[is_pad], size)
     graph = Graph(graph.heads[~is_pad], graph.tails[~is_pad], graph.weights[~is_pad], pads)
-    return Backbone(graph, np.where(nearest < size, nearest, -1)[:size], [levels[0] - grounded, *levels[1:]], grounded)
+    return Backbone(graph, np.where(guesses < size, guesses, -1)[:size], [levels[0] - grounded, *levels[1:]], grounded)
 
 
 def scale_edges(graph: Graph, samples: Samples) -> Graph:

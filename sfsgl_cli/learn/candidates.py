@@ -4,6 +4,7 @@ import numpy as np
 
 from sfsgl_cli.learn.equations import Equations
 from sfsgl_cli.learn.neighbours import search
+from sfsgl_cli.learn.rows import row_dot
 from sfsgl_cli.linalg.pools import blas_threads
 from sfsgl_cli.model.arrays import Index, Mask, Matrix, Sparse, unit_rows
 from sfsgl_cli.runtime.compiled import kernel
@@ -15,27 +16,86 @@ _TILE = 1 << 12
 def nearby(links: Sparse, nodes: Index, eligible: Mask, count: int) -> Index:
     """For each node, the `count` eligible nodes fewest known edges away: a missing edge closes a short loop."""
     found = np.full((len(nodes), count), -1, np.int32)
-    parts = slices(len(nodes), max(1024, len(nodes) // 32))
-    parallel_map(lambda part: _walk(links.indptr, links.indices, nodes[part], eligible, found[part]), parts)
+
+    def work(part: slice) -> None:
+        _walk(links.indptr, links.indices, nodes[part], eligible, np.full(len(eligible), -1, np.int32), found[part])
+
+    parallel_map(work, _shares(len(nodes)))
     return found
 
 
-def matches(equations: Equations, nearest: Index, nodes: Index, pool: Index, count: int, exact: bool) -> Index:
-    """The nodes of `pool` that best explain each node's residual, which is about `w (x_i - x_j)` for a missing `j`.
+def tour(links: Sparse) -> Index:
+    """The nodes in small connected groups, so that what one node reads is still in cache for the next."""
+    return _groups(links.indptr, links.indices, 128)
 
-    The negated residual is matched by cosine against other residuals (the far end misses the same edge), against
-    currents (a node's own current moves its voltage most), and against voltages less the mean of their neighbours'.
+
+class Matcher:
+    """Finds the nodes that best explain a residual, which is about `w (x_i - x_j)` for a missing neighbour `j`.
+
+    The negated residual is matched by cosine against three keys: other residuals (the far end misses the same edge),
+    currents (a node's own current moves its voltage most), and voltages less the mean of their nearest neighbours'.
     """
-    x = equations.voltages
-    around = np.where(nearest[pool, :4] < 0, pool[:, None], nearest[pool, :4])
-    bumps = x[pool] - sum(x[column] for column in around.T) / around.shape[1]
-    queries = -equations.residuals[nodes]
-    found = []
-    for keys in (equations.residuals[pool], equations.currents[pool], bumps):
-        keys = unit_rows(keys).astype(np.float32)
-        best = _largest_products(keys, queries, count) if exact else search(keys, queries, count)
-        found.append(np.append(pool, -1)[best])
-    return np.hstack(found)
+
+    def __init__(self, equations: Equations, nearest: Index) -> None:
+        x, self._residuals = equations.voltages, equations.residuals
+        self._keys = np.zeros((2 * len(x), self._residuals.shape[1]), np.float32)
+        self._currents, self._bumps = self._keys[::2], self._keys[1::2]
+
+        def fill(part: slice) -> None:
+            around = np.where(nearest[part, :4] < 0, np.arange(part.start, part.stop)[:, None], nearest[part, :4])
+            self._bumps[part, : x.shape[1]] = unit_rows(x[part] - x[around].mean(axis=1))
+            self._currents[part, : x.shape[1]] = unit_rows(equations.currents[part])
+
+        parallel_map(fill, slices(len(x), 2048))
+
+    def in_reach(self, links: Sparse, nodes: Index, eligible: Mask, reach: int, count: int) -> Index:
+        """The best `count` for each key among the `reach` eligible nodes that are fewest links away."""
+        found = np.full((len(nodes), 3, count), -1, np.int32)
+
+        def work(part: slice) -> None:
+            visitor = np.full(len(eligible), -1, np.int32)
+            for batch in slices(part.stop - part.start, 256):
+                batch = slice(part.start + batch.start, part.start + batch.stop)
+                pools = np.full((batch.stop - batch.start, reach), -1, np.int32)
+                _walk(links.indptr, links.indices, nodes[batch], eligible, visitor, pools)
+                _screen(self._residuals, self._keys, nodes[batch], pools, found[batch])
+
+        parallel_map(work, _shares(len(nodes)))
+        return found.reshape(len(nodes), -1)
+
+    def anywhere(self, nodes: Index, pool: Index, count: int, exact: bool) -> Index:
+        """The best `count` for each key in the whole pool, by brute force or from an index."""
+        queries, find = -self._residuals[nodes], _largest_products if exact else search
+        keys = self._residuals, self._currents, self._bumps
+        return np.append(pool, -1)[np.hstack([find(key[pool], queries, count) for key in keys])]
+
+
+def _shares(count: int) -> list[slice]:
+    return slices(count, max(256, count // 32))
+
+
+@kernel
+def _screen(residuals: Matrix, keys: Matrix, nodes: Index, pools: Index, found: Index) -> None:
+    count = found.shape[2]
+    scores = np.empty((3, count), np.float32)
+    for row in range(len(nodes)):
+        i = nodes[row]
+        scores[:] = -np.inf
+        for c in range(pools.shape[1]):
+            if pools[row, c] < 0:
+                break
+            j = pools[row, c]
+            for key in range(3):
+                score = -(
+                    row_dot(residuals, i, residuals, j) if key == 0 else row_dot(residuals, i, keys, 2 * j + key - 1)
+                )
+                k = count
+                while k > 0 and scores[key, k - 1] < score:
+                    if k < count:
+                        scores[key, k], found[row, key, k] = scores[key, k - 1], found[row, key, k - 1]
+                    k -= 1
+                if k < count:
+                    scores[key, k], found[row, key, k] = score, j
 
 
 def _largest_products(keys: Matrix, queries: Matrix, count: int) -> Index:
@@ -65,18 +125,47 @@ def _keep_best(products: Matrix, offset: int, best: Index, scores: Matrix) -> No
 
 
 @kernel
-def _walk(starts: Index, neighbours: Index, nodes: Index, eligible: Mask, found: Index) -> None:
+def _groups(starts: Index, neighbours: Index, size: int) -> Index:
+    """Grow a group breadth first, then start the next one at its rim."""
+    count = len(starts) - 1
+    order, taken, rim = (
+        np.empty(count, np.int64),
+        np.zeros(count, np.bool_),
+        np.empty(count + len(neighbours), np.int64),
+    )
+    waiting, tail = count, 0
+    for node in range(count):
+        rim[node] = node
+    while waiting:
+        waiting -= 1
+        if taken[rim[waiting]]:
+            continue
+        head, full, order[tail], taken[rim[waiting]] = tail, tail + size, rim[waiting], True
+        tail += 1
+        while head < tail:
+            for p in range(starts[order[head]], starts[order[head] + 1]):
+                if not taken[neighbours[p]] and tail < full:
+                    order[tail], taken[neighbours[p]], tail = neighbours[p], True, tail + 1
+                elif not taken[neighbours[p]]:
+                    rim[waiting], waiting = neighbours[p], waiting + 1
+            head += 1
+    return order
+
+
+@kernel
+def _walk(starts: Index, neighbours: Index, nodes: Index, eligible: Mask, visitor: Index, found: Index) -> None:
     count = found.shape[1]
-    visitor, queue = np.full(len(eligible), -1, np.int32), np.empty(6 * count, np.int64)
+    queue = np.empty(4 * count, np.uint32)
     for row in range(len(nodes)):
-        queue[0], visitor[nodes[row]] = nodes[row], row
+        node = nodes[row]
+        queue[0], visitor[node] = node, node
         head, tail, kept = 0, 1, 0
         while head < tail < len(queue) and kept < count:
             first = starts[queue[head]]
             for p in range(first, min(starts[queue[head] + 1], first + count // 2)):
-                other = neighbours[p]
-                if visitor[other] != row and tail < len(queue) and kept < count:
-                    visitor[other], queue[tail], tail = row, other, tail + 1
+                other = np.uint32(neighbours[np.uint32(p)])
+                if visitor[other] != node and tail < len(queue) and kept < count:
+                    visitor[other], queue[tail], tail = node, other, tail + 1
                     if eligible[other]:
                         found[row, kept], kept = other, kept + 1
             head += 1

@@ -79,7 +79,7 @@ def _with_twins_merged(
         if not 2 < len(merged.x) < 0.95 * before:
             continue
         before, merged_net = len(merged.x), net[first_of_each(cluster, len(merged.x))]
-        coarse = learn_backbone(merged.x, merged_net, grounded, LearnOptions(), rng, silent)
+        coarse = learn_backbone(merged.x, merged.y, merged_net, grounded, LearnOptions(), rng, silent)
         outer = expanded(refine(merged.x, merged.y, coarse.graph, coarse.nearest, rng, silent).firm, cluster, fit.x)
         inner = near.with_edges(maximum_spanning_forest(near, cluster[near.heads] == cluster[near.tails]))
         strong = 2 * np.maximum(entering[inner.heads], entering[inner.tails]) * np.sqrt(inner.weights / fit.count)
@@ -87,9 +87,13 @@ def _with_twins_merged(
 
 
 def _pooled(found: list[Graph], near: Graph, fit: Samples) -> Graph:
-    """The mean of the graphs found, and a faint edge to each near neighbour."""
-    faint = 0.1 * np.sqrt(np.sum(fit.y**2) / near.size * near.weights / fit.count)
-    return _sum([*(graph.scaled(1 / len(found)) for graph in found), replace(near, weights=faint)])
+    """The mean of the graphs found, a faint edge to each near neighbour, and a faint pad wherever voltages dip."""
+    mean, entering = _sum([graph.scaled(1 / len(found)) for graph in found]), np.sqrt(np.sum(fit.y**2) / near.size)
+    sizes, above = np.linalg.norm(fit.x, axis=1), np.zeros(near.size, bool)
+    above[np.where(sizes[mean.heads] > sizes[mean.tails], mean.heads, mean.tails)] = True
+    dips = ~above | (sizes <= np.quantile(sizes, 0.01))
+    pads = 0.1 * entering * dips / np.maximum(sizes, 1e-3 * sizes.mean())
+    return _sum([mean, replace(near, weights=0.1 * entering * np.sqrt(near.weights / fit.count), pads=pads)])
 
 
 def _sum(graphs: list[Graph]) -> Graph:

@@ -90,7 +90,7 @@ def _from_voltages(
 ) -> Learned:
     if len(x) < 2:
         raise InputError(f"{origin}: one node's voltages say nothing of a grid.")
-    backbone = learn_backbone(x, _nets(design), False, options, rng, progress)
+    backbone = learn_backbone(x, None, _nets(design), False, options, rng, progress)
     caveat = "learned from voltages alone, the model has a shape but no scale: it cannot be verified. Currents would give it one."
     grid = wire(Design.bare(design.names.take(design.first_name)), backbone.graph, origin)
     estimate = Estimate(None, has_scale=False, fit_for_signoff=False, caveats=(caveat,))
@@ -116,7 +116,7 @@ def _from_both(
     if options.refine:
         found = _refined(fit, _nets(design), grounded, names, options, origin, rng, progress)
     else:
-        backbone = learn_backbone(fit.x, _nets(design), grounded, options, rng, progress)
+        backbone = learn_backbone(fit.x, None, _nets(design), grounded, options, rng, progress)
         whole = connect(backbone.graph, backbone.graph, np.ones(design.size, bool), fit, grounded)
         found = _Found(scale_edges(whole, fit), backbone.levels)
     if found.turned is not None:
@@ -154,7 +154,7 @@ def _refined(
         return _Found(connect(graph, graph, np.ones(size, bool), fit, grounded), [size], np.ones(size, bool), noise)
     for attempts_left in (2, 1, 0):
         distinct = fit.independent()
-        backbone = learn_backbone(distinct.x, net, grounded, replace(options, density=None), rng, progress)
+        backbone = learn_backbone(distinct.x, distinct.y, net, grounded, replace(options, density=None), rng, progress)
         refined = refine(distinct.x, distinct.y, backbone.graph, backbone.nearest, rng, progress)
         if is_poorly_excited(fit) and not (refined.is_clean and refined.settled.all()):
             raise undetermined(fit, origin)

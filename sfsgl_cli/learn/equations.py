@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
+from sfsgl_cli.learn.rows import padded_width
 from sfsgl_cli.learn.stepwise import dot, fit_terms
 from sfsgl_cli.model.arrays import Index, Mask, Matrix, Sparse, Vector
 from sfsgl_cli.runtime.compiled import kernel
@@ -40,8 +41,8 @@ class Equations:
         most = max(1, min(MOST_TERMS, int(_TERM_SHARE * samples)))
         self._others = np.full((size, most), -1, np.int32)
         self._estimates = np.zeros((2, size, most))
-        self.residuals = np.zeros((size, samples), np.float32)
-        """Scaled to length 1."""
+        self.residuals = np.zeros((size, padded_width(samples)), np.float32)
+        """Scaled to length 1, and padded."""
         self.misfit = np.full(size, np.inf)
         """The noise in one voltage that would explain the node's residual."""
         self.subtracted = np.zeros(size, bool)
@@ -90,7 +91,7 @@ def _refit(
     """
     samples, most = x.shape[1], others.shape[1]
     pool = np.empty(candidates.shape[1] + 2 * most + 1, np.int64)
-    columns, target, chosen = np.empty((len(pool), samples)), np.empty(samples), np.empty(most, np.int64)
+    columns, target, chosen = np.zeros((len(pool), residuals.shape[1])), np.empty(samples), np.empty(most, np.int64)
     for row in range(len(nodes)):
         i = nodes[row]
         first, last = claim_starts[i], claim_starts[i + 1]
@@ -117,8 +118,9 @@ def _refit(
             if fresh:
                 pool[count], count = j, count + 1
         for c in range(count):
+            j, far = np.uint64(pool[c]), 1.0 if c else 0.0
             for m in range(samples):
-                columns[c, m] = x[i, m] - x[pool[c], m] if c else x[i, m]
+                columns[c, m] = x[np.uint64(i), m] - far * x[j, m]
         terms = fit_terms(columns, count, target, noise[i], patience, chosen, weights[i], variances[i])
         others[i] = -1
         for k in range(terms):

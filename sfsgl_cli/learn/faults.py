@@ -31,8 +31,8 @@ def usable_measurements(measured: Measurements, complete: bool) -> Measurements:
     x, y = measured.voltages, measured.currents
     gaps = [] if y is None else [(measured.current_nodes or measured.nodes, np.isnan(y))]
     gaps += [(measured.nodes, np.isnan(x))] * complete
-    keep = np.nansum(np.abs(x), axis=0) > 0
-    keep &= True if y is None else np.nansum(np.abs(y), axis=0) > 0
+    keep = np.any((x > 0) | (x < 0), axis=0)
+    keep &= True if y is None else np.any((y > 0) | (y < 0), axis=0)
     if not keep.any():
         raise InputError(f"{measured.origin}: the voltages or the currents are zero in every measurement.")
     for names, missing in gaps:
@@ -52,9 +52,8 @@ def usable_measurements(measured: Measurements, complete: bool) -> Measurements:
 def with_passive_signs(samples: Samples, origin: str) -> Samples:
     """A resistor grid takes power, so `y'x` is positive. Which of the two was flipped makes no difference to `G`."""
     power = np.einsum("ij,ij->j", samples.x, samples.y)
-    clear = power < -0.5 * np.median(np.abs(power) / np.linalg.norm(samples.y, axis=0)) * np.linalg.norm(
-        samples.y, axis=0
-    )
+    share = power / np.sqrt(np.einsum("ij,ij->j", samples.y, samples.y))
+    clear = share < -0.5 * np.median(np.abs(share))
     flipped = np.ones(len(power), bool) if np.mean(power < 0) > 0.9 else clear
     if not flipped.any():
         return samples

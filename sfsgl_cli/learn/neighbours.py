@@ -9,9 +9,11 @@ import numpy as np
 from sfsgl_cli.model.arrays import Index, Matrix, Vector, first_of_each
 from sfsgl_cli.model.graph import Graph, components
 from sfsgl_cli.runtime.compiled import kernel, vector_kernel
-from sfsgl_cli.runtime.threads import parallel_map, slices
+from sfsgl_cli.runtime.threads import parallel_map
 
-_LINKS, _BUILD_BEAM = 12, 32
+_LINKS, _BUILD_BEAM = 8, 20
+_SLAB, _OVERLAP = 40_000, 0.02
+_BUMP_SHARE = 0.25
 _SAMPLES_A_PIECE = 8
 _JOIN_REACH = 3.0
 """Pieces are joined when the gap between them is within this many times the larger one's radius."""
@@ -19,7 +21,7 @@ _JOIN_REACH = 3.0
 
 @contextmanager
 def _one_thread() -> Iterator[None]:
-    """A threaded HNSW build does not repeat exactly, so faiss gets one thread and we share out the queries."""
+    """A threaded HNSW build does not repeat exactly, so faiss gets one thread and we share out slabs of points."""
     before = faiss.omp_get_max_threads()
     faiss.omp_set_num_threads(1)
     try:
@@ -31,24 +33,63 @@ def _one_thread() -> Iterator[None]:
 def search(points: Matrix, queries: Matrix, count: int) -> Index:
     """For each query, about the `count` nearest points, nearest first; -1 where there are too few."""
     centre = points.mean(axis=0)
-    scale = 1 / (np.abs(points - centre).max() or 1.0)
-    index = faiss.IndexHNSWFlat(points.shape[1], _LINKS)
-    index.hnsw.efConstruction, index.hnsw.efSearch = _BUILD_BEAM, count + 8
-    with _one_thread():
-        index.add(((points - centre) * scale).astype(np.float32))
+    scale = 1 / (max(points.max() - centre.min(), centre.max() - points.min()) or 1.0)
+    keys = ((points - centre) * scale).astype(np.float32)
+    asked = keys if queries is points else ((queries - centre) * scale).astype(np.float32)
+    found = np.empty((len(queries), count), np.int64)
 
-    def answer(part: slice) -> Index:
+    def answer(slab: tuple[Index, Index]) -> None:
+        members, questions = slab
+        index = faiss.IndexHNSWFlat(points.shape[1], _LINKS)
+        index.hnsw.efConstruction, index.hnsw.efSearch = _BUILD_BEAM, count + 3
         with _one_thread():
-            return index.search(((queries[part] - centre) * scale).astype(np.float32), count)[1]
+            index.add(keys[members])
+            found[questions] = np.append(members, -1)[index.search(asked[questions], count)[1]]
 
-    return np.concatenate(parallel_map(answer, slices(len(queries), 4096)))
+    parallel_map(answer, _slabs(keys, asked, np.arange(len(keys)), np.arange(len(asked))))
+    return found
+
+
+def _slabs(keys: Matrix, asked: Matrix, members: Index, questions: Index) -> Iterator[tuple[Index, Index]]:
+    """Halve the points across their widest direction, with an overlap, until each part's index fits in cache."""
+    if not len(questions):
+        return
+    if len(members) <= _SLAB:
+        yield members, questions
+        return
+    sample = keys[members[:: len(members) // 2000]].astype(np.float64)
+    widest = np.linalg.eigh(np.atleast_2d(np.cov(sample.T)))[1][:, -1].astype(np.float32)
+    along, wanted = np.einsum("ij,j->i", keys[members], widest), np.einsum("ij,j->i", asked[questions], widest)
+    order, half, overlap = np.argsort(along, kind="stable"), len(members) // 2, int(_OVERLAP * len(members))
+    low = wanted < along[order[half]]
+    yield from _slabs(keys, asked, members[order[: half + overlap]], questions[low])
+    yield from _slabs(keys, asked, members[order[half - overlap :]], questions[~low])
 
 
 def nearest_neighbours(points: Matrix, count: int) -> Index:
-    found = search(points, points, count + 1)
-    is_self = found == np.arange(len(points))[:, None]
+    return _others(search(points, points, count + 1), np.arange(len(points)))
+
+
+def nearest_with_currents(points: Matrix, currents: Matrix, count: int) -> tuple[Index, Index]:
+    """The nearest neighbours, and better guesses at each node's true ones.
+
+    A weakly connected node's voltage is mostly the bump that its own current raises, and what lies nearest to that is
+    chance. Less the bump, `x_i - y_i / degree` is the weighted mean of its true neighbours, so that is asked for too.
+    """
+    x, size = points[: len(currents)], len(points)
+    xy, xx, yy = (np.einsum("ij,ij->i", a, b) for a, b in ((x, currents), (x, x), (currents, currents)))
+    weak = np.flatnonzero((xy > 0) & (xy**2 > _BUMP_SHARE * xx * yy))
+    found = search(points, np.vstack([points, x[weak] - (xy[weak] / yy[weak])[:, None] * currents[weak]]), count + 1)
+    nearest = _others(found[:size], np.arange(size))
+    guesses = nearest.copy()
+    guesses[weak] = _others(found[size:], weak)
+    return nearest, guesses
+
+
+def _others(found: Index, nodes: Index) -> Index:
+    is_self = found == nodes[:, None]
     is_self[~is_self.any(axis=1), -1] = True
-    return found[~is_self].reshape(len(points), count)
+    return found[~is_self].reshape(len(nodes), found.shape[1] - 1)
 
 
 @vector_kernel

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.random import Generator
 
-from sfsgl_cli.learn.candidates import matches, nearby
+from sfsgl_cli.learn.candidates import Matcher, nearby, tour
 from sfsgl_cli.learn.equations import Equations, Terms
 from sfsgl_cli.learn.neighbours import search
 from sfsgl_cli.model.arrays import Index, Mask, Matrix, Vector, sum_by
@@ -22,7 +22,10 @@ _TOLERANCE = 1.6
 _WIDEST = 3
 _BEYOND_DOUBT = 8.0
 _MOST_ROUNDS = 80
-_PAIRS_A_NODE = 4000
+_TOURS = 3
+_REACH = 96
+_FEW_NODES = 4000
+_PAIRS_A_NODE = 150
 """Exhaustive matching gets this many comparisons a round for each node of the grid, which keeps it linear."""
 
 
@@ -42,9 +45,10 @@ def refine(x: Matrix, y: Matrix, backbone: Graph, nearest: Index, rng: Generator
     equations, size = Equations(x, y), len(x)
     scale = np.sqrt(np.mean(x * x, axis=1))
     scale = np.maximum(scale, 1e-6 * np.median(scale) or scale.max())
-    noise, settled, everyone = ROUNDING * scale, np.zeros(size, bool), np.arange(size)
-    first = np.hstack([nearest, nearby(backbone.adjacency(), everyone, ~settled, 6)]).astype(np.int32)
+    noise, settled, everyone = ROUNDING * scale, np.zeros(size, bool), tour(backbone.adjacency())
+    first = np.hstack([nearest[everyone], nearby(backbone.adjacency(), everyone, ~settled, 6)]).astype(np.int32)
     equations.refit(everyone, first, equations.terms(), noise, patience=2)
+    candidates = _Search(equations, nearest, rng)
     width, level, rounds = 0, np.inf, 1
     while True:
         terms = equations.terms()
@@ -54,14 +58,18 @@ def refine(x: Matrix, y: Matrix, backbone: Graph, nearest: Index, rng: Generator
             noise = estimate
         was_open = np.sum(~settled)
         settled = _settled(equations, terms, noise, level)
-        nodes = np.flatnonzero(~settled)
+        if rounds <= _TOURS:
+            everyone = tour(
+                terms.take(terms.weight**2 > _BEYOND_DOUBT**2 * terms.variance).links(size) + backbone.adjacency()
+            )
+        nodes = everyone[~settled[everyone]]
         progress("Settling nodes", size - len(nodes), size)
-        stalled = len(nodes) > (0.95 if level < _LOW_NOISE else 0.8) * was_open and rounds > 1
+        stalled = len(nodes) > (0.95 if level < _LOW_NOISE else 0.8) * was_open and rounds > 2
         creeping = width == _WIDEST and level < _LOW_NOISE and len(nodes) < 0.98 * was_open
         width += bool(stalled and noise is estimate and not creeping)
         if not len(nodes) or width > _WIDEST or rounds >= _MOST_ROUNDS:
             break
-        found = _search(equations, terms, nearest, settled, width, level < _LOW_NOISE, rng)
+        found = candidates(nodes, terms, settled, width, level < _LOW_NOISE)
         known = terms.take(settled[terms.node] & ~settled[terms.other])
         equations.refit(nodes, found, known, noise * (2 if EXACT < level < _LOW_NOISE else 1), patience=2 + width)
         rounds += 1
@@ -122,24 +130,36 @@ def _negligible(terms: Terms, size: int) -> Mask:
     )
 
 
-def _search(
-    equations: Equations, terms: Terms, nearest: Index, settled: Mask, width: int, clean: bool, rng: Generator
-) -> Index:
-    """Candidates for the unsettled nodes. With clean data a settled node has all its edges, so it is not one."""
-    nodes, links = np.flatnonzero(~settled), terms.links(equations.size)
-    eligible = ~settled if clean and width < _WIDEST else np.ones(equations.size, bool)
-    pool, x = np.flatnonzero(eligible), equations.voltages
-    found = [np.where(eligible[nearest[nodes]], nearest[nodes], -1), nearby(links, nodes, eligible, 48 << width)]
-    if width or len(pool) < equations.size / 4:
-        found.append(np.append(pool, -1)[search(x[pool], x[nodes], 12 << width)])
-    count, affordable = 4 << width, _PAIRS_A_NODE * equations.size // len(pool)
-    if len(nodes) <= affordable or width == 2:
-        found.append(matches(equations, nearest, nodes, pool, count, exact=len(nodes) <= affordable))
-    else:
-        some = np.sort(rng.choice(len(nodes), affordable, replace=False))
-        found.append(np.full((len(nodes), 3 * count), -1, np.int32))
-        found[-1][some] = matches(equations, nearest, nodes[some], pool, count, exact=True)
-    return np.hstack(found, dtype=np.int32)
+class _Search:
+    """Candidates for the unsettled nodes: near ones first, and from anywhere when they are few or a round stalls."""
+
+    def __init__(self, equations: Equations, nearest: Index, rng: Generator) -> None:
+        self.equations, self.nearest, self.rng = equations, nearest, rng
+        self.matcher = Matcher(equations, nearest)
+        rows, columns = np.nonzero(nearest[:, :3] >= 0)
+        chose = sp.csr_matrix((np.ones(len(rows), bool), (rows, nearest[rows, columns])), shape=(len(nearest),) * 2)
+        self.close = chose + chose.T
+
+    def __call__(self, nodes: Index, terms: Terms, settled: Mask, width: int, clean: bool) -> Index:
+        """With clean data a settled node has all its edges, so it is not a candidate."""
+        size, x, nearest = self.equations.size, self.equations.voltages, self.nearest[nodes]
+        eligible = ~settled if clean and width < _WIDEST else np.ones(size, bool)
+        links, pool, count = terms.links(size), np.flatnonzero(eligible), 4 << width
+        few = len(nodes) < max(_FEW_NODES, size / 16)
+        found = [self.matcher.in_reach(links + self.close, nodes, eligible, _REACH << (width + few), count)]
+        found.append(nearby(links, nodes, eligible, 24 << width if width or few else 12))
+        if width or few:
+            found.append(np.where(eligible[nearest], nearest, -1))
+        if width or (few and len(pool) < size / 4):
+            found.append(np.append(pool, -1)[search(x[pool], x[nodes], 12 << width)])
+        affordable = (_PAIRS_A_NODE << 3 * width) * size // len(pool)
+        if len(nodes) <= affordable or width == 2:
+            found.append(self.matcher.anywhere(nodes, pool, count, exact=len(nodes) <= affordable))
+        elif width or len(nodes) < size / 2:
+            some = np.sort(self.rng.choice(len(nodes), affordable, replace=False))
+            found.append(np.full((len(nodes), 3 * count), -1, np.int32))
+            found[-1][some] = self.matcher.anywhere(nodes[some], pool, count, exact=True)
+        return np.hstack(found, dtype=np.int32)
 
 
 def _combine(terms: Terms, settled: Mask, size: int) -> Graph:

@@ -11,6 +11,7 @@ from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.runtime.errors import SolverError
 
 HELD_OUT = 0.1
+_LARGE, _ROUNDING = 50_000, 1e-9
 _RANK_TOLERANCE = 2e-5
 """Above the rounding of a six-digit export."""
 
@@ -28,9 +29,8 @@ class Samples:
         return self.x.shape[1]
 
     def take(self, columns: Index | Mask) -> "Samples":
-        return Samples(
-            np.ascontiguousarray(self.x[:, columns]), np.ascontiguousarray(self.y[:, columns]), self.observed
-        )
+        chosen = np.arange(self.count)[columns]
+        return Samples(self.x.take(chosen, axis=1), self.y.take(chosen, axis=1), self.observed)
 
     def mixed(self, mixing: Matrix) -> "Samples":
         """The grid is linear, so any mixture of measurements is a measurement."""
@@ -46,7 +46,7 @@ class Samples:
 
     def normalised(self) -> "Samples":
         """Voltage columns of length 1, which evens out noise that is a share of each measurement."""
-        lengths = np.sqrt(np.nansum(self.x**2, axis=0))
+        lengths = np.sqrt(_squared_lengths(self.x))
         lengths[lengths == 0] = 1
         return Samples(self.x / lengths, self.y / lengths, self.observed)
 
@@ -63,7 +63,7 @@ class Samples:
     def split(self, rng: Generator, share: float = HELD_OUT) -> tuple["Samples", "Samples"]:
         """Measurements to fit and measurements to hold out. The latter span the range of the grid's responses."""
         count = max(1, round(share * self.count))
-        gain = np.argsort(np.einsum("ij,ij->j", self.y, self.y) / np.maximum(np.nansum(self.x**2, axis=0), 1e-300))
+        gain = np.argsort(np.einsum("ij,ij->j", self.y, self.y) / np.maximum(_squared_lengths(self.x), 1e-300))
         held = np.zeros(self.count, bool)
         held[[rng.choice(stratum) for stratum in np.array_split(gain, count)]] = True
         return self.take(~held), self.take(held)
@@ -90,6 +90,12 @@ class Samples:
         return bool(np.any((sizes <= 1e-18 * np.mean(sizes)) & self.y.any(axis=1)))
 
 
+def _squared_lengths(x: Matrix) -> Matrix:
+    """Of the columns, without the missing readings."""
+    lengths = np.einsum("ij,ij->j", x, x)
+    return np.nansum(x**2, axis=0) if np.isnan(lengths).any() else lengths
+
+
 def row_space(y: Matrix) -> Matrix:
     """An orthonormal basis, measurements by rank, of the space that the rows of `y` span."""
     gram = y.T @ y
@@ -100,6 +106,11 @@ def row_space(y: Matrix) -> Matrix:
 
 
 def voltage_error(graph: Graph, samples: Samples) -> float:
+    """A large grid that predicts the currents to rounding is not factored just to confirm it: that error stands in."""
+    if graph.size > _LARGE and samples.observed is None:
+        residuals = np.linalg.norm(graph.matrix() @ samples.x - samples.y, axis=0) / np.linalg.norm(samples.y, axis=0)
+        if residuals.max() < _ROUNDING:
+            return float(np.sqrt(np.mean(residuals**2)))
     try:
         return relative_miss(Factor(graph), samples)
     except SolverError:

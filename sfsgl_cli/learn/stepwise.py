@@ -9,28 +9,23 @@ and the pad is the simpler account.
 
 import numpy as np
 
+from sfsgl_cli.learn.rows import row_dot, row_subtract
 from sfsgl_cli.model.arrays import Index, Matrix, Vector
-from sfsgl_cli.runtime.compiled import kernel, vector_kernel
+from sfsgl_cli.runtime.compiled import bare_kernel, kernel, vector_kernel
 
 T_STATISTIC = 3.5
+_UNIT, _RESIDUAL = 0, 1
 _WEAK_STEP = 5.0
 """A step whose F statistic is below this is weak; the search ends after `patience` of them in a row."""
 
 
-@vector_kernel
-def _sweep(columns: Matrix, count: int, unit: Vector, residual: Vector, along: Vector, scores: Vector) -> None:
-    """Take `unit` out of each column, and score what is left by the fall in the squared residual that it offers."""
+@bare_kernel
+def _sweep(columns: Matrix, count: int, work: Matrix, along: Vector, scores: Vector) -> None:
+    """Take the unit row out of each column, and score what is left by the fall in the squared residual it offers."""
     for c in range(count):
-        share = 0.0
-        for m in range(len(unit)):
-            share += columns[c, m] * unit[m]
-        length = pull = 0.0
-        for m in range(len(unit)):
-            left = columns[c, m] - share * unit[m]
-            columns[c, m] = left
-            length += left * left
-            pull += left * residual[m]
-        along[c] = share
+        along[c] = row_dot(columns, c, work, _UNIT)
+        row_subtract(columns, c, work, _UNIT, along[c])
+        length, pull = row_dot(columns, c, columns, c), row_dot(columns, c, work, _RESIDUAL)
         scores[c] = pull * pull / length if pull > 0 and length > 0 else 0.0
 
 
@@ -42,7 +37,7 @@ def dot(a: Vector, b: Vector) -> float:
     return total
 
 
-@kernel
+@bare_kernel
 def _back_substitute(upper: Matrix, right: Vector, terms: int, weights: Vector) -> float:
     """Solve for the weights. Returns how much the equation amplifies noise in the voltages, squared."""
     total = squares = 0.0
@@ -56,7 +51,7 @@ def _back_substitute(upper: Matrix, right: Vector, terms: int, weights: Vector) 
     return min(total * total + squares, 2 * total * total)
 
 
-@kernel
+@bare_kernel
 def _inverse_diagonal(upper: Matrix, terms: int, diagonal: Vector, row: Vector) -> None:
     """The diagonal of `(R'R)^-1`."""
     for k in range(terms):
@@ -69,7 +64,7 @@ def _inverse_diagonal(upper: Matrix, terms: int, diagonal: Vector, row: Vector) 
             diagonal[k] += row[j] ** 2
 
 
-@kernel
+@bare_kernel
 def _drop(upper: Matrix, right: Vector, chosen: Index, terms: int, gone: int) -> None:
     """Remove a column, and restore the triangle with Givens rotations."""
     for j in range(gone, terms - 1):
@@ -77,7 +72,7 @@ def _drop(upper: Matrix, right: Vector, chosen: Index, terms: int, gone: int) ->
         for i in range(j + 2):
             upper[i, j] = upper[i, j + 1]
     for i in range(gone, terms - 1):
-        length = np.hypot(upper[i, i], upper[i + 1, i])
+        length = np.sqrt(upper[i, i] ** 2 + upper[i + 1, i] ** 2)
         cos, sin = upper[i, i] / length, upper[i + 1, i] / length
         for j in range(i, terms - 1):
             upper[i, j], upper[i + 1, j] = (
@@ -98,19 +93,22 @@ def fit_terms(
     weights: Vector,
     variances: Vector,
 ) -> int:
-    """Fit `target` with some of the first `count` rows of `columns`, which are overwritten. Row 0 is the pad's.
+    """Fit `target` with some of the first `count` rows of `columns`, which are padded and are overwritten. Row 0 is the pad's.
 
     `noise` is the standard deviation of one voltage. Fills `chosen`, `weights` and `variances`, up to their length,
     and returns the number of terms.
     """
     most, samples = len(chosen), len(target)
     along, upper, right = np.empty((most + 1, count)), np.zeros((most, most)), np.empty(most)
-    scores, floors, residual, unit = np.empty(count), np.empty(count), target.copy(), np.zeros(samples)
+    scores, floors, work = np.empty(count), np.empty(count), np.zeros((2, columns.shape[1]))
+    unit, residual = work[_UNIT], work[_RESIDUAL]
+    for m in range(samples):
+        residual[m] = target[m]
     for c in range(count):
-        floors[c] = 1e-26 * dot(columns[c], columns[c])
+        floors[c] = 1e-26 * row_dot(columns, c, columns, c)
     terms, weak, left = 0, 0, dot(residual, residual)
     while terms < most:
-        _sweep(columns, count, unit, residual, along[terms], scores)
+        _sweep(columns, count, work, along[terms], scores)
         best = 0
         for c in range(count):
             best = c if scores[c] > scores[best] else best
@@ -118,7 +116,7 @@ def fit_terms(
             best = 0
         elif scores[best] <= 0:
             break
-        length = dot(columns[best], columns[best])
+        length = row_dot(columns, best, columns, best)
         if length <= floors[best]:
             break
         weak = weak + 1 if terms and scores[best] * (samples - terms - 1) < _WEAK_STEP * (left - scores[best]) else 0
@@ -127,12 +125,11 @@ def fit_terms(
         length = np.sqrt(length)
         for m in range(samples):
             unit[m], columns[best, m] = columns[best, m] / length, 0.0
-        right[terms], chosen[terms], upper[terms, terms] = dot(unit, residual), best, length
+        right[terms], chosen[terms], upper[terms, terms] = row_dot(work, _UNIT, work, _RESIDUAL), best, length
         for k in range(terms):
             upper[k, terms] = along[k + 1, best]
-        for m in range(samples):
-            residual[m] -= right[terms] * unit[m]
-        terms, left = terms + 1, dot(residual, residual)
+        row_subtract(work, _RESIDUAL, work, _UNIT, right[terms])
+        terms, left = terms + 1, row_dot(work, _RESIDUAL, work, _RESIDUAL)
         if left <= 0.5 * (samples - terms) * noise**2 * _back_substitute(upper, right, terms, weights):
             break
     while terms > 0:

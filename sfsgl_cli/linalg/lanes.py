@@ -42,6 +42,12 @@ def scatter(block: Matrix, row: int, rows: Index, values: Vector, start: int, st
     block[rows[start:stop]] -= values[start:stop, None] * block[row]
 
 
+def splat(builder: Any, number: Any, count: int) -> Any:
+    """Emit a vector with `number` in every lane."""
+    first = builder.insert_element(ir.Constant(ir.VectorType(number.type, count), None), number, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(ir.IntType(32), count), None))
+
+
 class _Emitter:
     def __init__(self, context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         self.builder = builder
@@ -49,11 +55,7 @@ class _Emitter:
             context.make_array(signature.args[k])(context, builder, arguments[k]).data for k in (0, 2, 3)
         )
         self.row, self.start, self.stop = arguments[1], arguments[4], arguments[5]
-        self.scale = self.splat(arguments[6])
-
-    def splat(self, number: Any) -> Any:
-        first = self.builder.insert_element(ir.Constant(_ROW, ir.Undefined), number, ir.IntType(32)(0))
-        return self.builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(ir.IntType(32), LANES), None))
+        self.scale = splat(builder, arguments[6], LANES)
 
     def pointer(self, row: Any) -> Any:
         offset = self.builder.mul(row, row.type(LANES))
@@ -68,7 +70,7 @@ class _Emitter:
     def entry(self, at: Any) -> tuple[Any, Any]:
         """The row that entry `at` points to, and its value in every lane."""
         row = self.builder.zext(self.builder.load(self.builder.gep(self.rows, [at])), at.type)
-        return self.pointer(row), self.splat(self.builder.load(self.builder.gep(self.values, [at])))
+        return self.pointer(row), splat(self.builder, self.builder.load(self.builder.gep(self.values, [at])), LANES)
 
     def less_product(self, total: Any, a: Any, b: Any) -> Any:
         return self.builder.fsub(total, self.builder.fmul(a, b, flags=_FLAGS), flags=_FLAGS)
@@ -92,7 +94,7 @@ class _Emitter:
         with self.entries() as (at, _):
             below = self.load(self.entry(at)[0])
             for total, shift in zip(totals, shifts):
-                value = self.splat(build.load(build.gep(self.values, [build.sub(at, shift)])))
+                value = splat(build, build.load(build.gep(self.values, [build.sub(at, shift)])), LANES)
                 build.store(self.less_product(build.load(total), value, below), total)
         for total, pointer in zip(totals, own):
             build.store(build.load(total), pointer, align=8)

@@ -44,7 +44,9 @@ def adopt(model: Grid, designed: Grid) -> Grid:
         raise InputError(f"{designed.origin}: some of its loads are on nodes that {model.origin} does not have.")
     new, graph = np.argsort(np.argsort(rows)), model.graph
     graph = Graph.merged(new[graph.heads], new[graph.tails], graph.weights, graph.pads[np.argsort(rows)])
-    graph = graph.with_edges(part.node_supply[graph.heads] == part.node_supply[graph.tails])
+    # Near their pads two nets are both at rest, so under noise an edge from one to the other can stand in for a pad.
+    crossing = part.node_supply[graph.heads] != part.node_supply[graph.tails]
+    graph = replace(graph.with_edges(~crossing), pads=graph.with_edges(crossing).degrees())
     return replace(wire(part, graph, model.origin), estimate=model.estimate)
 
 

@@ -6,7 +6,7 @@ OUT := out
 READY := $(VENV)/.installed
 READY_DEV := $(VENV)/.installed-dev
 
-.PHONY: install demo test lint bench clean
+.PHONY: install demo test lint regress bench clean
 
 install: $(READY)
 
@@ -21,8 +21,12 @@ $(READY_DEV): $(READY)
 demo: $(READY)
 	$(SFSGL) simulate testcases/small.sp -o $(OUT)/demo/measured.npz
 	$(SFSGL) learn $(OUT)/demo/measured.npz -o $(OUT)/demo/learned.sp
-	$(SFSGL) verify testcases/small.sp -c configs/power.yaml -o $(OUT)/demo/original
 	$(SFSGL) verify $(OUT)/demo/learned.sp -c configs/power.yaml -o $(OUT)/demo/learned
+	$(SFSGL) run configs/demo.yaml -o $(OUT)/demo --force
+	@echo "Open $(OUT)/demo/power-original/report.html and $(OUT)/demo/thermal-original/report.html"
+
+regress: $(READY)
+	$(SFSGL) run testcases/regress.yaml -o $(OUT)/regress --force
 
 lint: $(READY_DEV)
 	$(BIN)/ruff check .
@@ -33,7 +37,7 @@ lint: $(READY_DEV)
 test: lint
 	$(BIN)/python -m pytest $(PYTEST_ARGS)
 
-bench: $(READY)
+bench: $(READY_DEV)
 	$(BIN)/python -m benchmarks $(BENCH)
 
 clean:

@@ -26,4 +26,5 @@ def main(names: list[str]) -> None:
             benchmark.run()
 
 
-main(sys.argv[1:])
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,5 +1,7 @@
 """Write the generated files in testcases/ again. Run it from the project's root."""
 
+import shutil
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -31,3 +33,17 @@ readings = {f"w{k + 1} (mV)": 1e3 * (design.node_supply[sensors] + change) for k
 write_table(CASES / "sensors.csv", {"sensor": design.names.take(design.first_name[sensors]), **readings}, digits=6)
 currents = {f"w{k + 1} (mA)": 1e3 * column for k, column in enumerate(loads.T)}
 write_table(CASES / "workloads.csv", {"load": design.loads.names, **currents}, digits=4)
+
+# The stored results of `make regress`.
+with tempfile.TemporaryDirectory() as folder:
+    silicon_files = "--currents testcases/workloads.csv --prior testcases/one_net.sp"
+    cli(f"-q learn testcases/sensors.csv {silicon_files} -o {folder}/silicon.sp".split(), standalone_mode=False)
+    for name, arguments in {
+        "nested": "testcases/small.sp -c configs/power.yaml",
+        "crossing": "testcases/small.sp -c configs/crossing.yaml",
+        "silicon": f"{folder}/silicon.sp -c configs/silicon.yaml",
+        "thermal": "testcases/chip.flp --power testcases/chip.ptrace --hotspot-config testcases/chip.config "
+        "-c configs/thermal.yaml",
+    }.items():
+        cli(f"-q verify {arguments} --nodes 40 -o {folder}/{name}".split(), standalone_mode=False)
+        shutil.copy(f"{folder}/{name}/nodes.csv", CASES / "expected" / f"{name}.csv")

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from sfsgl_cli.commands.shared import FILE, common_options, say, seed_option, working
+from sfsgl_cli.commands.shared import FILE, Range, common_options, say, seed_option, working
 
 
 @click.command(context_settings={"show_default": True})
@@ -15,8 +15,8 @@ from sfsgl_cli.commands.shared import FILE, common_options, say, seed_option, wo
 @click.option("--layers", type=click.IntRange(2, 10), default=4, help="Metal layers of a power grid.")
 @click.option("--nets", type=click.IntRange(1, 2), default=2, help="1 for power alone, 2 for ground too.")
 @click.option("--blocks", type=click.IntRange(1, 100), default=4, help="Load blocks along each side.")
-@click.option("--load-share", type=click.FloatRange(0, 0.4, min_open=True), default=0.29, help="Loads for each node.")
-@click.option("--supply", type=click.FloatRange(0, 1000, min_open=True), default=1.0, help="In volts.")
+@click.option("--load-share", type=Range(0, 0.4, min_open=True), default=0.29, help="Loads for each node.")
+@click.option("--supply", type=Range(0, 1000, min_open=True), default=1.0, help="In volts.")
 @click.option("--dies", type=click.IntRange(1, 32), default=4, help="Of a thermal stack.")
 @seed_option
 @common_options

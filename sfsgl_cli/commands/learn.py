@@ -8,8 +8,6 @@ import click
 from sfsgl_cli.commands import shared
 from sfsgl_cli.commands.shared import FILE
 
-_POSITIVE = click.FloatRange(0, 1e6, min_open=True)
-
 
 @click.command(context_settings={"show_default": True})
 @click.argument("measurements", type=FILE)
@@ -17,7 +15,7 @@ _POSITIVE = click.FloatRange(0, 1e6, min_open=True)
 @click.option("--report", type=FILE, help="Also write the report as JSON.")
 @click.option("--method", type=click.Choice(["sf-sgl", "sgl", "knn"]), default="sf-sgl", help="For the backbone.")
 @click.option("--refine/--no-refine", default=True, help="--no-refine gives the paper's methods as published.")
-@click.option("--density", type=_POSITIVE, metavar="D", help="At most D edges a node.")
+@click.option("--density", type=shared.POSITIVE, metavar="D", help="At most D edges a node.")
 @click.option("--prior", type=FILE, metavar="GRID", help="Keep this design's topology and fit its conductances.")
 @click.option("--currents", type=FILE, help="The CSV of currents.  [default: F.currents.csv, if it is there]")
 @click.option("--supply", metavar="VOLTS", help="The readings are absolute, on a net with this supply.")
@@ -25,8 +23,8 @@ _POSITIVE = click.FloatRange(0, 1e6, min_open=True)
 @click.option("--voltages-only", is_flag=True, help="Ignore the currents, and learn a shape with no scale.")
 @click.option("-k", "--neighbours", type=click.IntRange(1, 200), default=5, help="Of the kNN graph.")
 @click.option("-r", "--eigenvectors", type=click.IntRange(2, 500), default=5, help="SGL's r.")
-@click.option("--beta", type=click.FloatRange(0, 1, min_open=True), default=1e-3, help="SGL's edge sampling ratio.")
-@click.option("--tolerance", type=click.FloatRange(0), default=1e-12, help="SGL's least sensitivity.")
+@click.option("--beta", type=shared.Range(0, 1, min_open=True), default=1e-3, help="SGL's edge sampling ratio.")
+@click.option("--tolerance", type=shared.Range(0), default=1e-12, help="SGL's least sensitivity.")
 @click.option("--coarsest", type=click.IntRange(2), default=200, help="Nodes of SF-SGL's coarsest level.")
 @click.option("--sweeps", type=click.IntRange(1, 10_000), default=10, help="SF-SGL's Gauss-Seidel sweeps.")
 @shared.seed_option

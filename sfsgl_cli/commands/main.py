@@ -13,7 +13,7 @@ import click
 from sfsgl_cli.runtime import __version__
 from sfsgl_cli.runtime.errors import describe_failure, log
 
-COMMANDS = ("solve", "simulate", "learn", "verify", "compare", "budget", "generate")
+COMMANDS = ("solve", "simulate", "learn", "verify", "compare", "budget", "generate", "run", "schema", "completion")
 
 
 class _Commands(click.Group):

@@ -40,5 +40,5 @@ def simulate(grid: Path, output: Path, **options: Any) -> None:
     with working() as progress:
         from sfsgl_cli.jobs.simulate import SimulateOptions, simulate_files
 
-        measured = simulate_files(grid_source(grid), SimulateOptions(**options), output, progress)
+        measured, _ = simulate_files(grid_source(grid), SimulateOptions(**options), output, progress)
     say(f"Wrote {output}: {measured.voltages.shape[1]:,} measurements at {len(measured.nodes):,} nodes")

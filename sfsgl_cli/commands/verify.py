@@ -24,12 +24,19 @@ from sfsgl_cli.commands.shared import FILE
 @click.option("--edges", metavar="all|pads|lateral|none|FILE", help="Worst currents or gradients of these edges.")
 @click.option("--edge-limit", metavar="LIMIT", help="Like 20mA, 5mV or 3K/mm.")
 @click.option("--per-cell", is_flag=True, help="Let each cell of a block vary by itself under the block's peak.")
-@click.option("--cell-peak", type=click.FloatRange(1), help="As --per-cell, up to this many times a cell's even share.")
+@click.option("--cell-peak", type=shared.Range(1), help="As --per-cell, up to this many times a cell's even share.")
+@click.option("--peak-scale", type=shared.POSITIVE, default=1.0, help="Multiply every peak, for a corner.")
+@click.option("--resistance-scale", type=shared.POSITIVE, default=1.0, help="Multiply every resistance, for a corner.")
+@click.option("--baseline", type=FILE, help="Fail on nodes that are worse than in this earlier folder or nodes.csv.")
+@click.option("--tolerance", metavar="AMOUNT", default="1%", help="By more than this: 1%, 2mV or 0.5K.")
+@click.option("--either-way", is_flag=True, help="Also fail on nodes that are better by more than the tolerance.")
+@click.option("--html/--no-html", default=True, help="Write report.html and the maps.")
+@shared.scheduler_option
 @click.option("--decks/--no-decks", default=True, help="Write each net's worst case as a SPICE deck.")
 @shared.seed_option
 @shared.grid_options
 @shared.common_options
-def verify(grid: Path, output: Path | None, **options: Any) -> None:
+def verify(grid: Path, output: Path | None, scheduler: str | None, **options: Any) -> None:
     """Find the worst case at every node under the budgets.
 
     Exits with status 1 if a limit is violated.
@@ -41,7 +48,7 @@ def verify(grid: Path, output: Path | None, **options: Any) -> None:
     with shared.working() as progress:
         from sfsgl_cli.jobs.verify import VerifyOptions, verify_files
 
-        summary = verify_files(shared.grid_source(grid), VerifyOptions(**options), output, progress)
+        summary = verify_files(shared.grid_source(grid), VerifyOptions(**options), output, progress, scheduler)
     if not shared.is_quiet():
         from sfsgl_cli.report.terminal import print_verification
 

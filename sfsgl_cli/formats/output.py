@@ -5,6 +5,7 @@ import gzip
 import json
 import lzma
 import os
+import re
 import signal
 import threading
 from collections.abc import Iterable, Iterator
@@ -75,6 +76,11 @@ def retire(paths: Iterable[Path]) -> None:
 def written() -> list[Path]:
     """Inside `together`: the files written so far."""
     return list(_pending.get().drafts)
+
+
+def file_stem(*parts: str) -> str:
+    """Users' text as a name that is safe in any folder."""
+    return re.sub(r"[^\w.+-]|^\.", "_", "-".join(parts))[:100] or "_"
 
 
 def check_writable(path: Path, inputs: Iterable[Path | None] = (), folder: bool = False) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from sfsgl_cli.linalg.backends import backend_name
+from sfsgl_cli.model.names import Names
 from sfsgl_cli.model.places import places_of
 from sfsgl_cli.model.results import EdgeResult, NetResult, Verification
 from sfsgl_cli.model.thermal import ZERO_CELSIUS
@@ -45,7 +46,7 @@ def summarise(result: Verification, inputs: dict[str, str] | None = None, warnin
         "estimate": estimate is not None,
         "holdout_error": estimate and estimate.holdout_error,
         "fit_for_signoff": estimate and estimate.fit_for_signoff,
-        "edges": result.edges and _edges(result.edges),
+        "edges": result.edges and _edges(result.edges, design.names),
         "timings": {f"T({name})": round(seconds, 4) for name, seconds in asdict(result.timings).items()},
         "warnings": list(warnings),
         "inputs": inputs or {},
@@ -85,13 +86,14 @@ def _net(result: Verification, net: NetResult) -> Summary:
     return summary | {"standing_drop": net.standing_drop, "worst_nodes": worst_nodes, "budgets": budgets}
 
 
-def _edges(edges: EdgeResult) -> Summary:
+def _edges(edges: EdgeResult, names: Names) -> Summary:
     worst = int(np.nanargmax(edges.judged))
     return {
         "checked": len(edges.judged),
         "unit": edges.unit,
         "worst": float(edges.judged[worst]),
         "worst_edge": edges.names[worst],
+        "worst_edge_nodes": ["0" if end < 0 else names[end] for end in (edges.first[worst], edges.second[worst])],
         "limit": edges.limit,
         "violations": edges.violations,
         "passed": edges.passed,

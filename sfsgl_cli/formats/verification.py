@@ -1,11 +1,11 @@
 """The tables and decks that a verification leaves in its folder."""
 
-import re
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from sfsgl_cli.formats.output import file_stem
 from sfsgl_cli.formats.spice.writer import write_deck
 from sfsgl_cli.formats.table import Column, write_table
 from sfsgl_cli.model.arrays import Index, Vector, renumbering
@@ -14,10 +14,6 @@ from sfsgl_cli.model.names import Names
 from sfsgl_cli.model.places import Places
 from sfsgl_cli.model.results import EdgeResult, NetResult, Verification
 from sfsgl_cli.model.thermal import ZERO_CELSIUS
-
-
-def file_stem(*parts: str) -> str:
-    return re.sub(r"[^A-Za-z0-9_.+-]", "_", "-".join(parts))[:120]
 
 
 def write_tables(folder: Path, result: Verification, places: Places) -> None:

@@ -1,13 +1,12 @@
 """The `simulate` step, from files to files."""
 
-import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from sfsgl_cli.formats.grids import GridSource, read_grid
-from sfsgl_cli.formats.lists import read_node_list
+from sfsgl_cli.formats.lists import names_a_file, read_node_list
 from sfsgl_cli.formats.measurements import write_measurements
 from sfsgl_cli.formats.output import check_writable, together
 from sfsgl_cli.formats.readings import write_readings
@@ -19,8 +18,6 @@ from sfsgl_cli.model.quantity import Quantity
 from sfsgl_cli.runtime.errors import InputError, some
 from sfsgl_cli.runtime.progress import Progress, silent
 from sfsgl_cli.simulate.measure import measure
-
-SHARE = re.compile(r"[-+]?[\d.,]+([eE][-+]?\d+)?\s*%?")
 
 
 @dataclass(frozen=True)
@@ -45,7 +42,8 @@ def simulate_grid(grid: Grid, options: SimulateOptions) -> Measurements:
 
 def simulate_files(
     source: GridSource, options: SimulateOptions, output: Path, progress: Progress = silent
-) -> Measurements:
+) -> tuple[Measurements, list[Path]]:
+    """The measurements, and the files that were read."""
     grid = read_grid(source, progress)
     check_writable(output, [*grid.files, Path(str(options.sensors))])
     progress("Simulating", 0, 0)
@@ -55,12 +53,12 @@ def simulate_files(
             write_readings(output, measured, options.layout)
         else:
             write_measurements(output, measured)
-    return measured
+    return measured, list(grid.files)
 
 
 def _sensors(design: Design, given: str | float | Path, seed: int) -> Index:
     """The names observed: a random share of the nodes, a count of them, or those in a file."""
-    if isinstance(given, Path) or not SHARE.fullmatch(str(given)):
+    if names_a_file(given):
         names = read_node_list(Path(str(given)), design)
         rows = design.node[names]
         useless = (rows < 0) | ~np.isin(np.arange(len(rows)), np.unique(rows, return_index=True)[1])
@@ -68,7 +66,7 @@ def _sensors(design: Design, given: str | float | Path, seed: int) -> Index:
             listed = some(design.names.take(names[useless]).tolist())
             raise InputError(f"{given}: these sensors are on a supply or shorted to an earlier one: {listed}.")
         return names
-    share = Quantity.parse(given, "--sensors")
+    share = Quantity.parse(str(given), "--sensors")
     count = share.value if share.unit == "" and share.value > 1 else max(1, round(share.value * design.size))
     if share.value <= 0 or count > design.size or count % 1:
         raise share.error(f"{share} is neither a share (like 5% or 0.05) nor a count of the {design.size:,} nodes.")

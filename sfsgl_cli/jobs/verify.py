@@ -2,28 +2,28 @@
 
 import json
 import math
-import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from sfsgl_cli.formats.constraints import read_constraints
 from sfsgl_cli.formats.grids import GridSource, read_grid
-from sfsgl_cli.formats.lists import read_list, read_node_list
+from sfsgl_cli.formats.lists import names_a_file, read_list, read_node_list
 from sfsgl_cli.formats.output import check_writable, retire, together, write_json, written
 from sfsgl_cli.formats.summary import Summary, file_hashes, summarise
 from sfsgl_cli.formats.verification import write_tables, write_worst_case
+from sfsgl_cli.jobs.baseline import Regressions, baseline_file, read_baseline
+from sfsgl_cli.jobs.checkpoints import Checkpoints
+from sfsgl_cli.jobs.cluster import shard_runner
 from sfsgl_cli.model.constraints import Constraints
 from sfsgl_cli.model.grid import Grid
 from sfsgl_cli.model.places import places_of
 from sfsgl_cli.model.quantity import Quantity
+from sfsgl_cli.model.results import Verification
 from sfsgl_cli.runtime.errors import InputError, recorded_warnings
 from sfsgl_cli.runtime.progress import Progress, silent
 from sfsgl_cli.verify.batches import Workplace
 from sfsgl_cli.verify.driver import Scope, sample_names, verify_grid
 from sfsgl_cli.verify.edges import EdgeChoice
-
-EDGE_WORDS = ("all", "pads", "lateral", "none")
-COUNT = re.compile(r"[-+]?\d+")
 
 
 @dataclass(frozen=True)
@@ -37,13 +37,19 @@ class VerifyOptions:
     edge_limit: str | None = None
     per_cell: bool = False
     cell_peak: float | None = None
+    peak_scale: float = 1.0
+    resistance_scale: float = 1.0
+    baseline: Path | None = None
+    tolerance: str | float = "1%"
+    either_way: bool = False
     decks: bool = True
+    html: bool = True
     seed: int = 0
 
     def files(self) -> list[Path]:
         """The inputs besides the grid."""
-        named = [] if self.nodes == "all" or COUNT.fullmatch(str(self.nodes)) else [Path(str(self.nodes))]
-        named += [] if self.edges is None or self.edges in EDGE_WORDS else [Path(self.edges)]
+        named = [Path(str(choice)) for choice in (self.nodes, self.edges) if names_a_file(choice)]
+        named += [] if self.baseline is None else [baseline_file(self.baseline)]
         return [self.constraints, *named] if isinstance(self.constraints, Path) else named
 
 
@@ -58,12 +64,12 @@ def scope_of(grid: Grid, options: VerifyOptions) -> Scope:
         raise gap.error(f"the gap {gap} is a share of the worst drop. Write it like 1% or 0.01.")
     if options.nodes == "all":
         names = None
-    elif isinstance(options.nodes, Path) or not COUNT.fullmatch(str(options.nodes)):
+    elif names_a_file(options.nodes):
         names = read_node_list(Path(str(options.nodes)), grid.design)
-    elif int(options.nodes) > 0:
-        names = sample_names(grid.design, int(options.nodes), options.seed)
+    elif str(options.nodes).isdigit() and (count := int(str(options.nodes))) > 0:
+        names = sample_names(grid.design, count, options.seed)
     else:
-        raise InputError(f"--nodes: the count {options.nodes} must be at least 1.")
+        raise InputError(f"--nodes: '{options.nodes}' is not 'all', a count of at least 1, or a file.")
     edge_limit = None if options.edge_limit is None else Quantity.parse(options.edge_limit, "--edge-limit")
     edges = _edge_choice(options)
     if edge_limit and edges is None:
@@ -76,33 +82,72 @@ def _edge_choice(options: VerifyOptions) -> EdgeChoice | None:
     if options.edges is None:
         is_gradient = options.edge_limit is not None and Quantity.parse(options.edge_limit).unit == "K/mm"
         return "all" if options.edge_limit and not is_gradient else "lateral" if is_gradient else "auto"
-    if isinstance(options.edges, str) and options.edges in EDGE_WORDS:
+    if isinstance(options.edges, str) and options.edges in ("all", "pads", "lateral", "none"):
         return None if options.edges == "none" else options.edges
     return read_list(Path(options.edges))
 
 
+def verify_with(
+    grid: Grid, constraints: Constraints, options: VerifyOptions, place: Workplace
+) -> tuple[Verification, Regressions | None]:
+    """Verify at the corner that the options give, and against their baseline."""
+    grid = grid if options.resistance_scale == 1 else grid.with_resistances_scaled(options.resistance_scale)
+    constraints = replace(constraints, peak_scale=constraints.peak_scale * options.peak_scale)
+    scope = scope_of(grid, options)
+    if options.baseline is None:
+        return verify_grid(grid, constraints, scope, place), None
+    baseline = read_baseline(options.baseline, grid.design, Quantity.parse(options.tolerance, "--tolerance"))
+    result = verify_grid(grid, constraints, replace(scope, thresholds=baseline.highest), place)
+    return result, baseline.compare(result, options.either_way)
+
+
 def verify_files(
-    source: GridSource, options: VerifyOptions, folder: Path | None, progress: Progress = silent
+    source: GridSource,
+    options: VerifyOptions,
+    folder: Path | None,
+    progress: Progress = silent,
+    scheduler: str | None = None,
 ) -> Summary:
+    checkpoints = Checkpoints(folder, progress) if folder else None
     with recorded_warnings() as warnings:
         constraints = constraints_of(options.constraints, options.limit)
         if folder:
             check_writable(folder, folder=True)
-        grid = read_grid(source, progress)
-        scope, inputs = scope_of(grid, options), [*grid.files, *options.files()]
-        hashes = file_hashes(inputs)
-        result = verify_grid(grid, constraints, scope, Workplace(progress=progress))
+        with shard_runner(scheduler, progress) as runner:
+            grid = read_grid(source, progress)
+            inputs = [*grid.files, *options.files()]
+            if folder:
+                check_writable(folder / "nodes.csv", inputs)
+            hashes = file_hashes(inputs)
+            result, regressions = verify_with(grid, constraints, options, Workplace(runner, checkpoints, progress))
     summary = summarise(result, hashes, warnings)
-    if folder:
+    if regressions:
+        summary |= {"passed": summary["passed"] is not False and not len(regressions.names)}
+        summary["baseline"] = regressions.summary()
+    if folder and checkpoints:
         progress(f"Writing {folder}", 0, 0)
         with together(inputs):
             retire(_earlier_results(folder))
-            write_tables(folder, result, places_of(grid.design))
-            for net in result.nets if options.decks else ():
-                write_worst_case(folder, result.grid, net)
-            summary["files"] = sorted(path.name for path in written())
-            write_json(folder / "summary.json", summary)
+            _write_results(folder, result, regressions, summary, options)
+        checkpoints.discard()
     return summary
+
+
+def _write_results(
+    folder: Path, result: Verification, regressions: Regressions | None, summary: Summary, options: VerifyOptions
+) -> None:
+    places = places_of(result.grid.design)
+    write_tables(folder, result, places)
+    if regressions:
+        regressions.write(folder / "regressions.csv")
+    for net in result.nets if options.decks else ():
+        write_worst_case(folder, result.grid, net)
+    if options.html:
+        from sfsgl_cli.report.html import write_report
+
+        write_report(folder, result, places, summary)
+    summary["files"] = sorted(path.name for path in written())
+    write_json(folder / "summary.json", summary)
 
 
 def _earlier_results(folder: Path) -> list[Path]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -106,3 +106,8 @@ class Grid:
     """The V cards, which give the pads their names."""
     files: tuple[Path, ...] = ()
     """Every file that it was read from."""
+
+    def with_resistances_scaled(self, factor: float) -> Grid:
+        resistors = replace(self.resistors, values=self.resistors.values * factor)
+        feed = None if self.feed is None else self.feed / factor
+        return replace(self, graph=self.graph.scaled(1 / factor), resistors=resistors, feed=feed)

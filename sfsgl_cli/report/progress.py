@@ -1,5 +1,6 @@
 """Progress on standard error: a live bar on a terminal, and plain lines in a log."""
 
+import os
 import sys
 import time
 from collections.abc import Iterator
@@ -14,7 +15,7 @@ _LOG_SECONDS = 10.0
 def show_progress(quiet: bool) -> Iterator[Progress]:
     if quiet:
         yield silent
-    elif sys.stderr.isatty():
+    elif sys.stderr.isatty() and os.environ.get("TERM") != "dumb":
         with _live() as progress:
             yield progress
     else:

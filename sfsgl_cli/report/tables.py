@@ -32,6 +32,8 @@ def verdict_line(summary: Summary) -> str:
         line += f", limit {units.level(net['limit'], base_of(net))}"
     if summary["edges"] and summary["edges"]["violations"]:
         line += f"; {summary['edges']['violations']:,} edges over their limit"
+    if summary.get("baseline", {}).get("changed"):
+        line += f"; {summary['baseline']['changed']:,} nodes differ from the baseline"
     if not summary["all_nodes"]:
         line += f"; {sum(net['checked'] for net in summary['nets']):,} chosen nodes only"
     return line + " (estimate)" * summary["estimate"]
@@ -101,12 +103,21 @@ def blocks_table(summary: Summary, count: int) -> Table:
     return Table(["block", "layer", "hottest cell", "block mean"], rows, len(blocks[count:]))
 
 
+def baseline_line(summary: Summary) -> str | None:
+    if not (baseline := summary.get("baseline")):
+        return None
+    line = f"Baseline: {baseline['changed']:,} of {baseline['compared']:,} nodes are past the tolerance"
+    if baseline["changed"]:
+        line += f", most of all {baseline['worst_node']} by {units_of(summary).difference(baseline['worst_change'])}"
+    return line
+
+
 def edges_line(summary: Summary) -> str | None:
     if not (edges := summary["edges"]):
         return None
     what = {"A": "current", "W": "heat flow", "K/mm": "gradient"}.get(edges["unit"], "difference")
     line = f"Edges: {edges['checked']:,} checked; worst {what} {engineering(edges['worst'], edges['unit'])}"
-    line += f" at {edges['worst_edge']}"
+    line += f" at {edges['worst_edge']} ({' to '.join(edges['worst_edge_nodes'])})"
     if edges["limit"] is not None:
         line += f"; {VERDICTS[edges['passed']]}: limit {engineering(edges['limit'], edges['unit'])}"
         line += f", {edges['violations']:,} over it"

@@ -1,6 +1,7 @@
 """Print results. Every string goes out as plain text, never as markup."""
 
 import math
+import os
 import sys
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,9 @@ _SHOWN = 5
 
 
 def _console() -> Console:
-    return Console(width=None if sys.stdout.isatty() else 240, highlight=False, markup=False, emoji=False)
+    width = None if sys.stdout.isatty() else 240
+    plain: dict[str, Any] = {"color_system": None} if os.environ.get("NO_COLOR") else {}
+    return Console(width=width, highlight=False, markup=False, emoji=False, **plain)
 
 
 def _text(line: str) -> Text:
@@ -57,7 +60,12 @@ def print_verification(summary: Summary) -> None:
     if summary.get("blocks"):
         print_table(tables.blocks_table(summary, _SHOWN))
         print_lines("")
-    print_lines(tables.edges_line(summary), tables.estimate_line(summary), tables.verdict_line(summary))
+    print_lines(
+        tables.edges_line(summary),
+        tables.baseline_line(summary),
+        tables.estimate_line(summary),
+        tables.verdict_line(summary),
+    )
 
 
 def print_learning(output: Path, report: dict[str, Any]) -> None:
@@ -95,3 +103,16 @@ def print_comparison(figures: dict[str, Any]) -> None:
         rows.append(["worst-case drops, largest error", percent(figures["drop_error_max"])])
     print_table(Table(["measure", "value"], rows))
     print_lines("The model has no scale, so it was given the one that fits best." if figures["rescaled"] else None)
+
+
+def print_job(results: list[dict[str, Any]]) -> None:
+    rows = [
+        [
+            case["name"],
+            case["verdict"],
+            "unchanged" if case["skipped"] else f"{case['seconds']:.1f} s",
+            case["detail"].partition("\n")[0],
+        ]
+        for case in results
+    ]
+    print_table(Table(["case", "verdict", "time", "result"], rows))

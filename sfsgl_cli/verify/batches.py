@@ -4,16 +4,19 @@ import hashlib
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
+from sfsgl_cli.linalg.backends import backend_name
 from sfsgl_cli.linalg.checked import factor_grid
 from sfsgl_cli.linalg.lanes import LANES
 from sfsgl_cli.linalg.pools import blas_threads
 from sfsgl_cli.model.arrays import Sparse, Vector
 from sfsgl_cli.model.grid import Grid
 from sfsgl_cli.model.results import Timings
+from sfsgl_cli.runtime import __version__
 from sfsgl_cli.runtime.progress import Progress, silent
 from sfsgl_cli.runtime.threads import parallel_stream, slices
 from sfsgl_cli.verify.budgets import Net
@@ -56,20 +59,30 @@ class Batches:
         self.net, self.solver_name, self.place, self.timings = net, solver, place, timings
         place.progress(f"Factoring net {net.name}", 0, 0)
         began, by_load = time.perf_counter(), solves_by_load(net, planned)
-        adjoint = not by_load and bool(net.budgets.can_bind.any())
-        self.factor, self.error = factor_grid(grid, net.nodes, adjoint and planned >= _MANY_PROBES)
+        self.many_solves = not by_load and bool(net.budgets.can_bind.any()) and planned >= _MANY_PROBES
+        self.factor, self.error = factor_grid(grid, net.nodes, self.many_solves)
         self.graph = self.factor.graph
         factored = time.perf_counter()
         self.solver = NetSolver(net, self.factor, solver, by_load)
         timings.chol += factored - began
         timings.sol += time.perf_counter() - factored
 
+    @cached_property
+    def fingerprint(self) -> str:
+        """Of everything that an answer depends on, taken from the numbers themselves and not from file names."""
+        graph, budgets = self.graph, self.net.budgets
+        method = f"{__version__} {backend_name()} {self.solver_name} {self.solver.by_load} {self.many_solves}"
+        matrices = (*_parts(self.net.injection), *_parts(budgets.members))
+        return _digest(
+            method, graph.heads, graph.tails, graph.weights, graph.pads, budgets.peak, budgets.caps, *matrices
+        )
+
     def worst(self, probes: Sparse, step: str | None, known: Vector | None = None) -> tuple[Vector, Vector]:
         """Each probe's worst case, and the floor that the patterns of those above `known` give every node."""
         count, store = probes.shape[1], self.place.store
         cheap = self.solver.by_load and self.solver.maximiser.name != "highs"
         parts = slices(count, self.solver.responder.width if cheap else LANES * (1 + (count > _MANY_PROBES // 4)))
-        key = _fingerprint(self.net.name, probes, known) if store else ""
+        key = _digest(self.fingerprint, *_parts(probes), np.zeros(0) if known is None else known) if store else ""
         record = (store and store.load(key)) or {"values": np.full(count, np.nan), "floor": np.zeros(self.graph.size)}
         values, floor = record["values"], record["floor"]
         parts = [part for part in parts if np.isnan(values[part]).any()]
@@ -94,8 +107,12 @@ class Batches:
         return values, floor
 
 
-def _fingerprint(net: str, probes: Sparse, known: Vector | None) -> str:
-    digest = hashlib.sha256(net.encode())
-    for array in (probes.indptr, probes.indices, probes.data, np.zeros(0) if known is None else known):
-        digest.update(np.ascontiguousarray(array).tobytes() + b"|")
+def _parts(matrix: Sparse) -> tuple[np.ndarray, ...]:
+    return matrix.indptr, matrix.indices, matrix.data
+
+
+def _digest(text: str, *arrays: np.ndarray) -> str:
+    digest = hashlib.sha256(text.encode())
+    for array in arrays:
+        digest.update(f"|{array.dtype}{array.shape}".encode() + array.tobytes())
     return digest.hexdigest()[:32]

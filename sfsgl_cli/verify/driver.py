@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sfsgl_cli.model.arrays import Index, Vector
+from sfsgl_cli.model.arrays import Index, Vector, renumbering
 from sfsgl_cli.model.constraints import Constraints
 from sfsgl_cli.model.grid import Design, Grid
 from sfsgl_cli.model.quantity import Quantity
@@ -34,6 +34,8 @@ class Scope:
     edge_limit: Quantity | None = None
     cell_peak: float | None = None
     """Lets each cell of a block vary by itself, up to this many times its even share."""
+    thresholds: Vector | None = None
+    """For each name, a further value (or NaN) that its bounds must not straddle."""
 
 
 def verify_grid(grid: Grid, constraints: Constraints, scope: Scope, place: Workplace | None = None) -> Verification:
@@ -62,6 +64,8 @@ def verify_grid(grid: Grid, constraints: Constraints, scope: Scope, place: Workp
             edges.solve(batches, standing)
         if len(nodes):
             bounds = check_nodes(batches, nodes, scope.gap if scope.names is None else 0.0, net.limit)
+            if scope.thresholds is not None:
+                bounds = _decide(batches, bounds, design, scope.thresholds)
             lower[net.nodes], upper[net.nodes] = bounds.lower, bounds.upper
             result = _summarise(design, checked, batches, bounds)
             blocks += block_results(design, batches, bounds.upper) if scope.names is None else []
@@ -116,6 +120,19 @@ def check_nodes(batches: Batches, nodes: Index, gap: float, limit: float | None)
     else:
         return bound_nodes(batches, gap, limit)
     return Bounds.tight(values)
+
+
+def _decide(batches: Batches, bounds: Bounds, design: Design, thresholds: Vector) -> Bounds:
+    """Solve the nodes whose bounds straddle the threshold of one of their names."""
+    names = np.flatnonzero(np.append(batches.net.nodes, False)[design.node])
+    nodes, at = renumbering(batches.net.nodes)[design.node[names]], thresholds[names]
+    nodes = np.unique(nodes[(bounds.lower[nodes] <= at) & (at < bounds.upper[nodes])])
+    if len(nodes):
+        bounds.lower[nodes] = bounds.upper[nodes] = batches.worst(
+            node_probes(nodes, batches.graph.size), "Solving nodes"
+        )[0]
+        bounds.exact[nodes] = True
+    return bounds
 
 
 def _summarise(design: Design, checked: Index, batches: Batches, bounds: Bounds) -> NetResult:

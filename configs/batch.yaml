@@ -1,0 +1,22 @@
+# yaml-language-server: $schema=schemas/job.schema.json
+output: ../out/batch
+defaults:
+  constraints: power.yaml
+  verify: {gap: 1%}
+cases:
+  - name: signoff
+    matrix:
+      grids: [../testcases/small.sp, ../testcases/one_net.sp]
+      constraints: [power.yaml, crossing.yaml]
+      corners:
+        - {name: typical, limit: 2.5%}
+        - {name: hot, peak_scale: 1.1, resistance_scale: 1.15, limit: 3%}
+  - name: noisy
+    grid: ../testcases/small.sp
+    simulate: {measurements: 100, excitation: mixed, noise: 0.1%}
+    learn: {}
+    compare: {max_drop_error: 1%}
+  - name: silicon
+    constraints: silicon.yaml
+    learn: {file: ../testcases/sensors.csv, currents: ../testcases/workloads.csv, prior: ../testcases/one_net.sp}
+    verify: {}

@@ -1,0 +1,84 @@
+"""The steps of the command line for Python users. Keyword options are the commands' options, with `_` for `-`."""
+
+from pathlib import Path
+from typing import Any
+
+from sfsgl_cli.formats import grids, measurements
+from sfsgl_cli.formats.spice.writer import write_deck
+from sfsgl_cli.jobs import batch, simulate, verify
+from sfsgl_cli.jobs.compare import figures_of
+from sfsgl_cli.learn import driver
+from sfsgl_cli.learn.options import LearnOptions
+from sfsgl_cli.model.constraints import Constraints
+from sfsgl_cli.model.grid import Grid
+from sfsgl_cli.model.measurements import Measurements
+from sfsgl_cli.model.results import Solution, Verification
+from sfsgl_cli.simulate.static import solve_static
+from sfsgl_cli.verify import compare
+from sfsgl_cli.verify.batches import Workplace
+
+
+def read_grid(path: str | Path, cells: str | None = None, ambient: str | None = None, **files: str | Path) -> Grid:
+    """Any GRID. The files are `power`, `hotspot_config`, `materials` and `loads`."""
+    named = {key: Path(value) for key, value in files.items()}
+    return grids.read_grid(grids.GridSource(Path(path), cells=cells, ambient=ambient, **named))
+
+
+def write_grid(path: str | Path, grid: Grid) -> None:
+    """As a flat SPICE deck."""
+    write_deck(Path(path), grid, "Written by sfsgl")
+
+
+def read_measurements(path: str | Path) -> Measurements:
+    return measurements.read_measurements(Path(path))
+
+
+def write_measurements(path: str | Path, measured: Measurements) -> None:
+    measurements.write_measurements(Path(path), measured)
+
+
+def solve_grid(grid: Grid) -> Solution:
+    return solve_static(grid)
+
+
+def simulate_grid(grid: Grid, **options: Any) -> Measurements:
+    return simulate.simulate_grid(grid, simulate.SimulateOptions(**options))
+
+
+def learn_grid(measured: Measurements, prior: Grid | None = None, **options: Any) -> Grid:
+    """The learned grid. Its `estimate` has the held-out error and any caveats."""
+    return driver.learn_grid(measured, LearnOptions(**options), prior).grid
+
+
+def verify_grid(
+    grid: Grid,
+    constraints: str | Path | Constraints | None = None,
+    *,
+    nodes: str | int | Path = "all",
+    gap: str | float = "1%",
+    limit: str | None = None,
+    solver: str = "auto",
+    edges: str | Path | None = None,
+    edge_limit: str | None = None,
+    cell_peak: float | None = None,
+    seed: int = 0,
+) -> Verification:
+    options = verify.VerifyOptions(None, nodes, gap, None, solver, edges, edge_limit, cell_peak=cell_peak, seed=seed)
+    return verify.verify_with(grid, _constraints(constraints, limit), options, Workplace())[0]
+
+
+def compare_grids(
+    reference: Grid, model: Grid, constraints: str | Path | Constraints | None = None, **options: Any
+) -> dict[str, Any]:
+    budgets = None if constraints is None else _constraints(constraints)
+    return figures_of(compare.compare_grids(reference, model, budgets, compare.CompareOptions(**options)))
+
+
+def run_job(
+    path: str | Path, output: str | Path | None = None, force: bool = False, scheduler: str | None = None
+) -> dict[str, Any]:
+    return batch.run_job(Path(path), Path(output) if output else None, force, scheduler)
+
+
+def _constraints(given: str | Path | Constraints | None, limit: str | None = None) -> Constraints:
+    return verify.constraints_of(Path(given) if isinstance(given, str) else given, limit)

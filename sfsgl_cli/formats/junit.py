@@ -1,0 +1,32 @@
+"""A job's results as JUnit XML."""
+
+from pathlib import Path
+from typing import Any
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+from sfsgl_cli.formats.output import write_text
+
+
+def write_junit(path: Path, job: str, results: list[dict[str, Any]]) -> None:
+    """A violated limit is a failure; anything else that stops a case is an error. An unchanged case keeps its result."""
+    statuses = [case["status"] for case in results]
+    counts = {"tests": len(results), "failures": statuses.count(1), "errors": sum(status > 1 for status in statuses)}
+    root = Element("testsuites", {key: str(count) for key, count in counts.items()})
+    suite = SubElement(root, "testsuite", root.attrib, name=_legal(job))
+    for case in results:
+        detail = _legal(case["detail"])
+        element = SubElement(
+            suite, "testcase", classname=_legal(job), name=_legal(case["name"]), time=f"{case['seconds']:.2f}"
+        )
+        if case["status"]:
+            SubElement(
+                element, "failure" if case["status"] == 1 else "error", message=detail.partition("\n")[0]
+            ).text = detail
+        SubElement(element, "system-out").text = "\n".join([detail, *map(_legal, case["warnings"])])
+    indent(root)
+    write_text(path, '<?xml version="1.0" encoding="UTF-8"?>\n' + tostring(root, encoding="unicode") + "\n")
+
+
+def _legal(text: str) -> str:
+    """XML has no way to write most control characters."""
+    return "".join(c if c.isprintable() or c == "\n" else "?" for c in text)

@@ -1,0 +1,135 @@
+"""Run one case of a job, unless nothing that it read or wrote has changed."""
+
+import json
+import time
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any
+
+from sfsgl_cli.formats.grids import GridSource
+from sfsgl_cli.formats.job import Case
+from sfsgl_cli.formats.output import file_stem, write_json
+from sfsgl_cli.formats.summary import file_hashes
+from sfsgl_cli.jobs.cluster import require_version
+from sfsgl_cli.jobs.compare import compare_files
+from sfsgl_cli.jobs.learn import LearnInputs, learn_files
+from sfsgl_cli.jobs.simulate import SimulateOptions, simulate_files
+from sfsgl_cli.jobs.verify import VerifyOptions, verify_files
+from sfsgl_cli.learn.options import LearnOptions
+from sfsgl_cli.model.quantity import Quantity
+from sfsgl_cli.report.tables import verdict_line
+from sfsgl_cli.report.units import percent
+from sfsgl_cli.runtime import __version__
+from sfsgl_cli.runtime.errors import InputError, describe_failure, recorded_warnings
+from sfsgl_cli.runtime.progress import Progress, silent
+from sfsgl_cli.verify.compare import CompareOptions
+
+Result = dict[str, Any]
+
+
+def run_case(case: Case, output: Path, force: bool, version: str = __version__, progress: Progress = silent) -> Result:
+    require_version(version)
+    folder = output / file_stem(case.name)
+    stamp, settings = (
+        folder / "case.json",
+        json.dumps([__version__, case.inputs, case.steps], default=str, sort_keys=True),
+    )
+    if not force and (earlier := _unchanged(stamp, settings)):
+        return earlier | {"skipped": True}
+    run, began = _Run(case, folder, progress), time.perf_counter()
+    try:
+        with recorded_warnings() as warnings:
+            for step, options in case.steps.items():
+                getattr(run, step)(dict(options))
+        verdict = "FAIL" if False in run.verdicts else "PASS" if True in run.verdicts else "DONE"
+        result = outcome(case, int(verdict == "FAIL"), verdict, "; ".join(run.details))
+        result |= {**run.figures, "warnings": warnings, "seconds": round(time.perf_counter() - began, 2)}
+        made = file_hashes(path for path in sorted(folder.iterdir()) if path != stamp)
+        write_json(stamp, {"settings": settings, "files": run.read | made, "result": result})
+    except Exception as error:  # one failing case must not stop the others
+        return failed(case, error) | {"seconds": round(time.perf_counter() - began, 2)}
+    return result
+
+
+def outcome(case: Case, status: int, verdict: str, detail: str) -> Result:
+    common = {"name": case.name, "folder": file_stem(case.name), "skipped": False, "seconds": 0.0, "warnings": []}
+    return common | {"status": status, "verdict": verdict, "detail": detail}
+
+
+def failed(case: Case, error: BaseException) -> Result:
+    status, message = describe_failure(error)
+    return outcome(case, status, "ERROR", message)
+
+
+def _unchanged(stamp: Path, settings: str) -> Result | None:
+    try:
+        stored = json.loads(stamp.read_bytes())
+        same = stored["settings"] == settings and file_hashes(map(Path, stored["files"])) == stored["files"]
+        return dict(stored["result"]) if same else None
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+
+
+class _Run:
+    """One method a step. Each leaves what the next one needs in the case's folder."""
+
+    def __init__(self, case: Case, folder: Path, progress: Progress) -> None:
+        self.folder, self.progress, self.constraints = folder, progress, case.inputs.get("constraints")
+        options = (case.inputs.get(field.name) for field in fields(GridSource)[1:])
+        self.source = GridSource(case.inputs.get("grid", folder), *options)
+        self.model: Path | None = None
+        self.details: list[str] = []
+        self.verdicts: list[bool | None] = []
+        self.figures: Result = {}
+        # Hashed before the work, so that a file edited meanwhile counts as changed next time.
+        named = (value for options in (case.inputs, *case.steps.values()) for value in options.values())
+        self.read = file_hashes(value for value in named if isinstance(value, Path))
+
+    def _note(self, files: list[Path]) -> None:
+        self.read |= file_hashes(path for path in files if str(path) not in self.read)
+
+    def simulate(self, options: dict[str, Any]) -> None:
+        measured, files = simulate_files(
+            self.source, SimulateOptions(**options), self.folder / "measured.npz", self.progress
+        )
+        self._note(files)
+        self.details.append(f"{measured.voltages.shape[1]} measurements")
+
+    def learn(self, options: dict[str, Any]) -> None:
+        reading = {field.name: options.pop(field.name) for field in fields(LearnInputs) if field.name in options}
+        simulated, self.model = "file" not in options, self.folder / "learned.sp"
+        source = replace(self.source, path=options.pop("file", self.folder / "measured.npz"))
+        inputs = LearnInputs(replace(source, loads=None) if simulated else source, **reading)
+        report, files = learn_files(
+            inputs, LearnOptions(**options), self.model, self.folder / "learned.json", self.progress
+        )
+        self._note(files)
+        self.figures["learn"] = {
+            key: report[key] for key in ("density", "unsettled", "holdout_error", "fit_for_signoff")
+        }
+        self.details.append(
+            "no scale" if report["holdout_error"] is None else f"held-out error {percent(report['holdout_error'])}"
+        )
+
+    def verify(self, options: dict[str, Any]) -> None:
+        source = GridSource(self.model) if self.model else self.source
+        summary = verify_files(source, VerifyOptions(self.constraints, **options), self.folder, self.progress)
+        self.read = summary["inputs"] | self.read
+        nets = [{key: net[key] for key in ("name", "worst_drop", "worst_node", "margin")} for net in summary["nets"]]
+        self.figures["verify"] = {"passed": summary["passed"], "nets": nets}
+        self.verdicts.append(summary["passed"])
+        self.details.append(verdict_line(summary).partition(": ")[2])
+
+    def compare(self, options: dict[str, Any]) -> None:
+        model, allowed = options.pop("model", self.model), options.pop("max_drop_error", None)
+        outputs = self.folder / "compare.json", self.folder / "compare.png" if options.pop("plot", False) else None
+        figures, files = compare_files(
+            self.source, model, self.constraints, CompareOptions(**options), *outputs, self.progress
+        )
+        self._note(files)
+        self.figures["compare"], error = figures, figures["drop_error_mean"]
+        if allowed is not None:
+            if error is None:
+                raise InputError(f"{model}: max_drop_error is set, and there are no worst-case drops to compare.")
+            self.verdicts.append(error <= Quantity.parse(allowed).value)
+        self.details.append(f"Err(R) {figures['err_r']:.3g}" if error is None else f"mean drop error {percent(error)}")

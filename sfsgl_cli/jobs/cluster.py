@@ -1,0 +1,111 @@
+"""Spread work over dask.distributed. A lost worker's tasks go to the others, and the results do not change."""
+
+import pickle
+import threading
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from sfsgl_cli.linalg.factor import Factor
+from sfsgl_cli.linalg.pools import blas_threads
+from sfsgl_cli.runtime import __version__
+from sfsgl_cli.runtime.errors import InputError, SolverError
+from sfsgl_cli.runtime.progress import Progress
+from sfsgl_cli.verify.batches import Batches, Runner, run_on_threads
+from sfsgl_cli.verify.exact import Answer, NetSolver, Shard
+
+_CONNECT_SECONDS, _WORKER_SECONDS = 15, 3600
+_NETS_KEPT = 2
+
+_solvers: dict[str, NetSolver] = {}
+"""On a worker: the nets that it has factored, by fingerprint."""
+_factoring = threading.Lock()
+
+
+@contextmanager
+def connect(address: str, progress: Progress) -> Iterator[Any]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs dask.distributed: install sfsgl with its extra 'cluster'.") from None
+    progress(f"Connecting to {address}", 0, 0)
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(f"--scheduler: no Dask scheduler answers at {address} ({error}).") from None
+    with client:
+        progress("Waiting for a worker", 0, 0)
+        try:
+            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+        except TimeoutError:
+            raise SolverError(f"no worker joined {address} within {_WORKER_SECONDS} s") from None
+        yield client
+
+
+def spread(client: Any, work: Callable[..., Any], items: Sequence[Any], **shared: Any) -> Iterator[tuple[int, Any]]:
+    """Each item's position and its finished future, as they come."""
+    from distributed import as_completed
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        futures = [client.submit(work, item, pure=False, **shared) for item in items]
+    position = {future.key: k for k, future in enumerate(futures)}
+    waiting = as_completed(futures, loop=client.loop)
+    del futures
+    for future in waiting:
+        yield position[future.key], future
+
+
+def result_of(future: Any) -> Any:
+    from concurrent.futures import CancelledError
+
+    from distributed import KilledWorker
+
+    try:
+        return future.result()
+    except (KilledWorker, CancelledError) as error:
+        raise SolverError(
+            f"the cluster lost a task for good ({type(error).__name__}); do its workers have enough memory?"
+        ) from None
+
+
+@contextmanager
+def shard_runner(address: str | None, progress: Progress) -> Iterator[Runner]:
+    if address is None:
+        yield run_on_threads
+        return
+    with connect(address, progress) as client:
+        sent: dict[str, Any] = {}
+
+        def run(batches: Batches, shards: list[Shard]) -> Iterator[tuple[int, Answer]]:
+            key = batches.fingerprint
+            if key not in sent:
+                # The result of a task, unlike scattered data, is made again if the workers that hold it are lost.
+                net = batches.graph, batches.many_solves, batches.net, batches.solver_name, batches.solver.by_load
+                sent.clear()
+                sent[key] = next(spread(client, bytes, [pickle.dumps(net)]))[1]
+            for index, future in spread(client, _answer, shards, net_key=key, net=sent[key], version=__version__):
+                yield index, result_of(future)
+
+        yield run
+
+
+def require_version(version: str) -> None:
+    if version != __version__:
+        raise InputError(
+            f"--scheduler: a worker has sfsgl {__version__}, and this is {version}. Install the same on all."
+        )
+
+
+def _answer(shard: Shard, net_key: str, net: bytes, version: str) -> Answer:
+    require_version(version)
+    with _factoring:
+        if net_key not in _solvers:
+            for old in list(_solvers)[: 1 - _NETS_KEPT or None]:
+                del _solvers[old]
+            graph, many_solves, problem, solver, by_load = pickle.loads(net)
+            with blas_threads(1):
+                _solvers[net_key] = NetSolver(problem, Factor(graph, many_solves), solver, by_load)
+        ready = _solvers[net_key]
+    return ready.answer(shard)

@@ -1,0 +1,103 @@
+"""Maps of worst cases and of load patterns, as PNG. They are drawn with Pillow, which is far quicker than plotting."""
+
+import io
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+from scipy.ndimage import distance_transform_edt
+
+from sfsgl_cli.model.arrays import Matrix, Vector
+from sfsgl_cli.model.thermal import Block
+
+_BINS, _ZOOM, _MARGIN, _TOP, _BOTTOM = 220, 2, 14, 32, 66
+_SHADES = 120
+_STOPS = [(24, 32, 96), (32, 110, 160), (60, 170, 130), (220, 210, 70), (255, 250, 210)]
+_WHITE, _BLACK, _RED, _GREY = range(_SHADES, _SHADES + 4)
+_PALETTE = [
+    *np.column_stack([np.interp(np.linspace(0, 4, _SHADES), range(5), c) for c in zip(*_STOPS)])
+    .astype(int)
+    .ravel()
+    .tolist(),
+    *(255, 255, 255, 0, 0, 0, 230, 20, 40, 232, 232, 232),
+]
+_MOST_MARKS = 3000
+
+
+@dataclass(frozen=True, eq=False)
+class Canvas:
+    """What the maps of one net share."""
+
+    low: Vector
+    high: Vector
+    pads: Matrix
+    worst: Matrix
+    """Places to mark, a row each."""
+
+    @property
+    def pitch(self) -> float:
+        return float(np.max(self.high - self.low)) / _BINS or 1.0
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        across, up = np.clip(np.ceil((self.high - self.low) / self.pitch), 8, _BINS).astype(int)
+        return int(up), int(across)
+
+    def pixels(self, points: Matrix) -> list[list[float]]:
+        at = (points - self.low) / self.pitch * _ZOOM
+        return np.column_stack([_MARGIN + at[:, 0], _TOP + self.shape[0] * _ZOOM - at[:, 1]]).tolist()
+
+    def raster(self, points: Matrix, values: Vector) -> Matrix:
+        """The largest value in each bin, so that no hot spot is averaged away; an empty bin takes its nearest's."""
+        rows, columns = self.shape
+        x, y = np.clip((points - self.low) / self.pitch, 0, [columns - 1, rows - 1]).astype(int).T
+        bins = np.full(rows * columns, -np.inf)
+        np.maximum.at(bins, (rows - 1 - y) * columns + x, values)
+        empty = np.isinf(bins).reshape(rows, columns)
+        distance, (row, column) = distance_transform_edt(empty, return_indices=True)
+        return np.where(
+            distance <= 1.5 * np.sqrt(empty.size / np.sum(~empty)) + 2, bins[row * columns + column], np.nan
+        )
+
+
+def draw_map(
+    canvas: Canvas,
+    title: str,
+    raster: Matrix,
+    scale: tuple[float, float],
+    label: Callable[[float], str],
+    limit: float | None = None,
+    outlines: tuple[Block, ...] = (),
+) -> bytes:
+    shades = np.clip((np.nan_to_num(raster) - scale[0]) / (scale[1] - scale[0] or 1), 0, 1) * (_SHADES - 1)
+    shades = np.where(np.isnan(raster), _GREY, shades).astype(np.uint8).repeat(_ZOOM, 0).repeat(_ZOOM, 1)
+    over = np.zeros(shades.shape, bool) if limit is None else (raster > limit).repeat(_ZOOM, 0).repeat(_ZOOM, 1)
+    shades[over & (np.add.outer(*map(np.arange, shades.shape)) % 4 < 2)] = _RED
+    width, bar = _BINS * _ZOOM, _TOP + len(shades) + 10
+    pixels = np.full((bar + _BOTTOM - 10, width + 2 * _MARGIN), _WHITE, np.uint8)
+    pixels[_TOP : _TOP + len(shades), _MARGIN : _MARGIN + shades.shape[1]] = shades
+    pixels[bar : bar + 12, _MARGIN:-_MARGIN] = np.linspace(0, _SHADES - 1, width)
+    image = Image.fromarray(pixels)
+    image.putpalette(_PALETTE)
+    pen, font = ImageDraw.Draw(image), ImageFont.load_default(14)
+    for block in outlines:
+        corners = [[block.left, block.bottom + block.height], [block.left + block.width, block.bottom]]
+        (left, top), (right, bottom) = canvas.pixels(np.array(corners))
+        pen.rectangle((left, top, right, bottom), outline=_WHITE)
+        if right - left > pen.textlength(block.name, font) + 6 and bottom - top > 20:
+            pen.rectangle((left + 1, top + 1, left + 6 + pen.textlength(block.name, font), top + 19), _WHITE)
+            pen.text((left + 3, top + 2), block.name, _BLACK, font)
+    radius = 3 if len(canvas.pads) < 400 else 1
+    for x, y in canvas.pixels(canvas.pads[:: len(canvas.pads) // _MOST_MARKS + 1]):
+        pen.rectangle((x - radius, y - radius, x + radius, y + radius), _WHITE, _BLACK if radius > 1 else None)
+    for x, y in canvas.pixels(canvas.worst):
+        pen.ellipse((x - 8, y - 8, x + 8, y + 8), outline=_BLACK, width=2)
+    key = ["squares: pads"] * bool(len(canvas.pads)) + ["ring: worst node"] * bool(len(canvas.worst))
+    pen.text((_MARGIN, 8), title[:60], _BLACK, font)
+    pen.text((_MARGIN, bar + 15), label(scale[0]), _BLACK, font)
+    pen.text((_MARGIN + width - pen.textlength(label(scale[1]), font), bar + 15), label(scale[1]), _BLACK, font)
+    pen.text((_MARGIN, bar + 34), "   ".join(key + ["red: over the limit"] * bool(over.any())), _BLACK, font)
+    buffer = io.BytesIO()
+    image.save(buffer, "PNG")
+    return buffer.getvalue()

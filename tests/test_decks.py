@@ -235,7 +235,7 @@ def test_bad_constraints(sfsgl, text, message):
 
 
 def test_constraints_and_node_lists_as_people_save_them(sfsgl):
-    budgets = write("c.yaml", "groups:\r\n\t- loads: \u201cI*\u201d\r\n\t  budget: 1500\xa0mA\r\n".encode("utf-16"))
+    budgets = write("c.yaml", "groups:\r\n\t- loads: \u201cI*\u201d\r\n\t\tbudget: 1500\xa0mA\r\n".encode("utf-16"))
     nodes = write("nodes.txt", '\ufeffNode\r\n\r\n "N2" # far end\r\nn2\r\n')
     sfsgl("verify", write("d.sp", CHAIN), "-c", budgets, "--nodes", nodes, "-o", "out")
     assert column("out/nodes.csv", "worst_drop") == pytest.approx({"n2": 2.5})

@@ -189,6 +189,11 @@ def test_every_spelling_gives_the_same_model(sfsgl, lab):
         (voltages.replace(",", ";").replace(".", ","), "sep=;\n" + currents.replace(",", ";")),
         ("Bench 3, lot 7\n\n" + voltages.replace("\n", "\n,,\n", 3), currents.upper()),
         (table(names[::-1], x[::-1], "mV"), currents + "\n\n"),
+        (
+            "\n".join(",".join(["note", *line.split(",")[1:], line.split(",")[0]]) for line in voltages.split("\n")),
+            currents,
+        ),
+        (voltages.replace(" (mV)", "\uff08mV\uff09"), currents),
         (long_form(voltages, "Voltage [mV]"), long_form(currents, "current_mA")),
         (transposed(voltages.replace(" (mV)", "").replace("node", "workload (mV)")), currents),
     ]
@@ -224,6 +229,7 @@ def test_what_cannot_be_mended_is_named(sfsgl, lab):
         (good.replace(" (mV)", ""), ["--supply", 0.8], "far from the unloaded value"),
         (good.replace("mV", "mA"), ["--supply", 0.8], "swapped"),
         (good + f"\n{names[0]}" + ",1" * 50, ["--supply", 0.8], "there twice"),
+        (good + "\nTotal" + ",1" * 50, ["--supply", 0.8], "looks like a summary"),
         (good + "\nn9,1,2", ["--supply", 0.8], f"v.csv:{len(names) + 2}: 3 fields"),
     ]:
         refusal = sfsgl("learn", write("v.csv", voltages), "--currents", "i.csv", "-o", "l.sp", *options, status=2)

@@ -80,6 +80,7 @@ PLAN, TRACE = "a 0.01 0.01 0 0\nb 0.01 0.01 0.01 0\na b 1\n", "a b\n1 2\n"
         ({"c": "\n-model_secondary 1"}, "c:2: -model_secondary turns on the secondary heat path"),
         ({"c": "-use_microfluidic_cooling 1"}, "microfluidic"),
         ({"c": "-leakage_used 1"}, "leakage"),
+        ({"c": ""}, "no settings"),
         ({"c": "-k_chip 1,5"}, "c:1: .*decimal point"),
         ({"c": "-material_chip gold"}, "c:1: the material gold"),
         ({"c": "-s_spreader 0.015"}, r"d.flp:2: the die, 20 mm wide, is larger .*\(c:1\)"),

@@ -2,6 +2,8 @@
 
 import re
 import typing
+from collections import deque
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -72,8 +74,8 @@ class Document:
 
 def read_document(path: Path) -> Document:
     text = read_text(path).translate(_CURLY_QUOTES)
-    text = re.sub(r"(?m)^[ \t]+", lambda indent: indent[0].expandtabs(8), text).replace("\t", " ")
     try:
+        text = _without_tabs(text)
         _check_size(path, text)
         root = yaml.compose(text, yaml.BaseLoader)
     except yaml.YAMLError as error:
@@ -86,6 +88,19 @@ def read_document(path: Path) -> Document:
         what = "is empty" if content is None else "must hold 'key: value' lines, with a space after each colon"
         raise InputError(f"{path}:1: the file {what}.")
     return Document(path, content)
+
+
+def _without_tabs(text: str) -> str:
+    """YAML forbids tabs in indentation; take them at the first usual width that lines the file up."""
+
+    def expanded(width: int) -> str:
+        return re.sub(r"(?m)^[ \t]+", lambda indent: indent[0].expandtabs(width), text).replace("\t", " ")
+
+    for width in (2, 4) * ("\t" in text):
+        with suppress(yaml.YAMLError):
+            deque(yaml.parse(expanded(width), yaml.BaseLoader), maxlen=0)
+            return expanded(width)
+    return expanded(8)
 
 
 def _yaml_hint(error: str) -> str:

@@ -189,8 +189,10 @@ class Config:
 
 
 def read_config(path: Path, materials: Materials) -> Config:
-    config, problems = Config(), Problems()
-    for line, text in content_lines(path):
+    config, problems, lines = Config(), Problems(), list(content_lines(path))
+    if not lines:
+        raise InputError(f"{path}: the config has no settings. Leave out --hotspot-config to use the defaults.")
+    for line, text in lines:
         try:
             _read_setting(config, f"{path}:{line}", *text.split(None, 1))
         except InputError as error:

@@ -13,7 +13,7 @@ from sfsgl_cli.formats.text import suffix_of
 from sfsgl_cli.model.arrays import Index, Matrix
 from sfsgl_cli.model.measurements import Measurements
 from sfsgl_cli.model.names import Names
-from sfsgl_cli.runtime.errors import InputError, excerpt
+from sfsgl_cli.runtime.errors import InputError, excerpt, log
 from sfsgl_cli.runtime.limits import require_memory
 
 NODE_WORDS = {"node", "nodes", "sensor", "sensors", "name", "probe", "load", "loads", "block", "blocks", "cell"}
@@ -68,10 +68,18 @@ def read_readings(path: Path, is_drive: bool) -> tuple[Readings, Readings | None
 
 
 def _is_header(headings: list[Heading]) -> bool:
-    first = next(heading for heading in headings if heading.label or heading.unit)
     is_long = any(h.words & NODE_WORDS for h in headings) and any(h.words & _RUN_WORDS for h in headings)
-    is_wide = bool(first.words & (NODE_WORDS | _RUN_WORDS)) and len(first.label.split()) <= 2 and ":" not in first.label
-    return is_wide or (is_long and len(headings) >= 3)
+    return _corner(headings) is not None or (is_long and len(headings) >= 3)
+
+
+def _corner(headings: list[Heading]) -> int | None:
+    """The column that names a wide table's rows: the first, or one whose heading is just a word like `node`."""
+    first = next((k for k, heading in enumerate(headings) if heading.label), None)
+    for k, heading in enumerate(headings):
+        is_short = len(heading.label.split()) <= 2 and ":" not in heading.label and not re.search(r"\d", heading.label)
+        if heading.words & (NODE_WORDS | _RUN_WORDS) and is_short and (k == first or heading.label.isalpha()):
+            return k
+    return None
 
 
 def _is_long(sheet: Sheet, node: int, run: int) -> bool:
@@ -118,13 +126,17 @@ def _title_words(sheet: Sheet) -> set[str]:
 
 
 def _wide(sheet: Sheet) -> Readings:
-    corner, columns = sheet.headings[0], list(range(1, len(sheet.headings)))
+    at = _corner(sheet.headings) or 0
+    corner, columns = sheet.headings[at], [k for k in range(len(sheet.headings)) if k != at]
+    for remark in list(filter(sheet.is_remark, columns)):
+        log.warning(f"{sheet.where}: the column '{excerpt(sheet.headings[remark].label)}' has no numbers; left out.")
+        columns.remove(remark)
     labels = [sheet.headings[column].label for column in columns]
     if "" in labels or not labels:
         raise InputError(f"{sheet.where}: a column of readings has no heading.")
     unit, scales = _common_unit(sheet, columns, corner.unit)
     values = np.column_stack([sheet.numbers(column) * scale for column, scale in zip(columns, scales)])
-    down = _distinct(sheet.names(0), [f"{sheet.path}:{line}" for line in sheet.lines])
+    down = _distinct(sheet.names(at), [f"{sheet.path}:{line}" for line in sheet.lines])
     across, words = _distinct(labels, [sheet.where] * len(labels)), corner.words | _title_words(sheet)
     if corner.words & NODE_WORDS:
         return Readings(down, across, values, unit, words, sheet.where)

@@ -21,6 +21,8 @@ Unit = tuple[str, float]
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?"}
 _BRACKETED = re.compile(r"(.*?)\s*(?:\(([^()]*)\)|\s\[([^\[\]]*)\]|\[([^\[\]\d]+)\])")
 _SUFFIXED = re.compile(r"(.*?)(?:\s+in\s+|\s*/\s*|[_\s]+)([^\s_/]+)")
+_WIDE_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
+_SUMMARY_ROWS = ("total", "sum", "average", "mean")
 _TITLE_LINES = 50
 
 
@@ -55,7 +57,19 @@ class Sheet:
         names = [unguard(" ".join(cell.split())) for cell in self.columns[column]]
         if "" in names:
             raise InputError(f"{self.path}:{self.lines[names.index('')]}: column {column + 1} has no name in this row.")
+        if len(names) > 1 and names[-1].lower() in _SUMMARY_ROWS:
+            raise InputError(f"{self.path}:{self.lines[-1]}: this row, '{names[-1]}', looks like a summary. Remove it.")
         return names
+
+    def is_remark(self, column: int) -> bool:
+        """Whether a column has no unit, some text, and no number."""
+        cells = self.columns[column]
+        has_text = any(cell.strip().lower() not in _MISSING for cell in cells)
+        return (
+            self.headings[column].unit is None
+            and has_text
+            and not any(re.match(r"\s*[-+]?[.,]?\d", cell) for cell in cells)
+        )
 
     def numbers(self, column: int) -> Vector:
         """NaN where a value is missing."""
@@ -143,7 +157,7 @@ def unit_of(text: str) -> Unit | None:
 
 def parse_heading(cell: str) -> Heading:
     """`m1 (mV)`, `voltage [V]`, and after a quantity's name also `voltage_mV`, `current/mA` and `power in W`."""
-    text = unguard(" ".join(cell.split()))
+    text = unguard(" ".join(cell.translate(_WIDE_BRACKETS).split()))
     if match := _BRACKETED.fullmatch(text):
         inside = match[2] or match[3] or match[4] or ""
         if unit := unit_of(inside):

@@ -248,7 +248,8 @@ def test_names_that_start_with_an_equals_sign_stay_text(tmp_path):
     assert (tmp_path / "t.csv").read_text() == 'node\n\'=1+1\n"a,b"\n-1.8V\n'
 
 
-DECK = 't\n.param a=2\n.subckt s p q k=1\nR1 p q {k*a} m=2\n.ends\nV1 v 0 1\nX1 v n s k=3\nI1 n 0 pwl(0 1\n+ 1 2)\n*sfsgl load I1 1 2 "x"\n.end\n'
+DECK = "t\n.param a=2\n.subckt s p q k=1\nR1 p q {k*a} m=2\n.ends\nV1 v 0 1\nX1 v n s k=3\n"
+DECK += 'I1 n 0 pwl(0 1\n+ 1 2)\n*sfsgl load I1 1 2 "x"\n.end\n'
 SEEDS = {
     "d.sp": (DECK, lambda path: solve_static(load(path))),
     "c.yaml": (POWER.read_text(), read_constraints),

@@ -42,4 +42,7 @@ def test_format_1_opens_whole(sfsgl):
     for deck in ("again.sp", STORED / "learned-1.sp"):
         sfsgl("verify", deck, "-c", write("c.yaml", "total: 45W"), "-o", "out")
         found = column("out/blocks.csv", "worst_temperature_K")
-        assert found == pytest.approx(column(STORED / "blocks-1.csv", "worst_temperature_K")) and summary("out")["estimate"]
+        assert (
+            found == pytest.approx(column(STORED / "blocks-1.csv", "worst_temperature_K"))
+            and summary("out")["estimate"]
+        )

@@ -136,7 +136,8 @@ def test_the_report_in_a_browser(sfsgl, grid):
     sfsgl("verify", *grid, "-o", "out", status=1)
     assert len(list(Path("out").glob("map-*.png"))) == 4 * len(summary("out")["nets"])
     page = Path(shutil.copy("out/report.html", "alone.html")).resolve()
-    quiet = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync"
+    quiet = "headless disable-gpu disable-quic no-first-run"
+    quiet += " disable-background-networking disable-component-update disable-sync"
     flags = [f"--{flag}" for flag in quiet.split()] + ["--no-sandbox"] * (os.geteuid() == 0)
     flags += [
         f"--user-data-dir={page.parent}/profile",

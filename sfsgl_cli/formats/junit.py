@@ -8,7 +8,7 @@ from sfsgl_cli.formats.output import write_text
 
 
 def write_junit(path: Path, job: str, results: list[dict[str, Any]]) -> None:
-    """A violated limit is a failure; anything else that stops a case is an error. An unchanged case keeps its result."""
+    """A violated limit is a failure; anything else that stops a case is an error. A skipped case keeps its result."""
     statuses = [case["status"] for case in results]
     counts = {"tests": len(results), "failures": statuses.count(1), "errors": sum(status > 1 for status in statuses)}
     root = Element("testsuites", {key: str(count) for key, count in counts.items()})

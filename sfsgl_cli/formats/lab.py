@@ -107,7 +107,7 @@ def _changes(voltages: Readings, given: Conventions, design: Design | None) -> M
         if stated and rest.any() and not says_change:
             raise InputError(
                 f"{voltages.where}: the readings, about {np.nanmedian(values):.4g}, are far from the unloaded value "
-                f"{rest.max():g}. Put their unit in the header, or head the first column 'node change' if they are changes."
+                f"{rest.max():g}. Put their unit in the header; if they are changes, head column 1 'node change'."
             )
     elif not says_change and (voltages.unit == "C" or _has_offset(values)):
         option = "--ambient" if thermal else "--supply"
@@ -155,9 +155,7 @@ def _injected(drives: Readings, values: Matrix, given: Conventions, design: Desi
     if design is not None and np.any((loads := design.loads.names.find(drives.names)) >= 0):
         if np.all(loads >= 0):
             if len(loads) < len(design.loads):
-                log.warning(
-                    f"{drives.where}: {len(design.loads) - len(loads):,} of the design's loads are not listed; taken as off."
-                )
+                log.warning(f"{drives.where}: {len(design.loads) - len(loads):,} loads are not listed; taken as off.")
             injection = design.injection[:, loads].tocsr()
             nodes = np.flatnonzero(np.diff(injection.indptr))
             return design.names.take(design.first_name[nodes]), injection[nodes] @ values

@@ -91,7 +91,7 @@ def _from_voltages(
     if len(x) < 2:
         raise InputError(f"{origin}: one node's voltages say nothing of a grid.")
     backbone = learn_backbone(x, None, _nets(design), False, options, rng, progress)
-    caveat = "learned from voltages alone, the model has a shape but no scale: it cannot be verified. Currents would give it one."
+    caveat = "learned from voltages alone, the model has a shape but no scale. Verifying it needs currents too."
     grid = wire(Design.bare(design.names.take(design.first_name)), backbone.graph, origin)
     estimate = Estimate(None, has_scale=False, fit_for_signoff=False, caveats=(caveat,))
     return Learned(replace(grid, estimate=estimate), options.method, x.shape[1], levels=backbone.levels)

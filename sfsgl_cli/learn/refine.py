@@ -6,9 +6,9 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.random import Generator
 
-from sfsgl_cli.learn.candidates import Matcher, nearby, tour
+from sfsgl_cli.learn.candidates import nearby, tour
 from sfsgl_cli.learn.equations import Equations, Terms
-from sfsgl_cli.learn.neighbours import search
+from sfsgl_cli.learn.widening import WIDEST, Search
 from sfsgl_cli.model.arrays import Index, Mask, Matrix, Vector, sum_by
 from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.runtime.progress import Progress
@@ -19,14 +19,9 @@ EXACT = 1e-9
 """Data with less relative noise than this count as clean."""
 _LOW_NOISE = 3e-5
 _TOLERANCE = 1.6
-_WIDEST = 3
 _BEYOND_DOUBT = 8.0
 _MOST_ROUNDS = 80
 _TOURS = 3
-_REACH = 96
-_FEW_NODES = 4000
-_PAIRS_A_NODE = 150
-"""Exhaustive matching gets this many comparisons a round for each node of the grid, which keeps it linear."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +43,7 @@ def refine(x: Matrix, y: Matrix, backbone: Graph, nearest: Index, rng: Generator
     noise, settled, everyone = ROUNDING * scale, np.zeros(size, bool), tour(backbone.adjacency())
     first = np.hstack([nearest[everyone], nearby(backbone.adjacency(), everyone, ~settled, 6)]).astype(np.int32)
     equations.refit(everyone, first, equations.terms(), noise, patience=2)
-    candidates = _Search(equations, nearest, rng)
+    candidates = Search(equations, nearest, rng)
     width, level, rounds = 0, np.inf, 1
     while True:
         terms = equations.terms()
@@ -65,9 +60,9 @@ def refine(x: Matrix, y: Matrix, backbone: Graph, nearest: Index, rng: Generator
         nodes = everyone[~settled[everyone]]
         progress("Settling nodes", size - len(nodes), size)
         stalled = len(nodes) > (0.95 if level < _LOW_NOISE else 0.8) * was_open and rounds > 2
-        creeping = width == _WIDEST and level < _LOW_NOISE and len(nodes) < 0.98 * was_open
+        creeping = width == WIDEST and level < _LOW_NOISE and len(nodes) < 0.98 * was_open
         width += bool(stalled and noise is estimate and not creeping)
-        if not len(nodes) or width > _WIDEST or rounds >= _MOST_ROUNDS:
+        if not len(nodes) or width > WIDEST or rounds >= _MOST_ROUNDS:
             break
         found = candidates(nodes, terms, settled, width, level < _LOW_NOISE)
         known = terms.take(settled[terms.node] & ~settled[terms.other])
@@ -128,38 +123,6 @@ def _negligible(terms: Terms, size: int) -> Mask:
     return (terms.weight**2 < 1e6 * terms.variance) & (
         terms.weight < EXACT * sum_by(terms.node, terms.weight, size)[terms.node]
     )
-
-
-class _Search:
-    """Candidates for the unsettled nodes: near ones first, and from anywhere when they are few or a round stalls."""
-
-    def __init__(self, equations: Equations, nearest: Index, rng: Generator) -> None:
-        self.equations, self.nearest, self.rng = equations, nearest, rng
-        self.matcher = Matcher(equations, nearest)
-        rows, columns = np.nonzero(nearest[:, :3] >= 0)
-        chose = sp.csr_matrix((np.ones(len(rows), bool), (rows, nearest[rows, columns])), shape=(len(nearest),) * 2)
-        self.close = chose + chose.T
-
-    def __call__(self, nodes: Index, terms: Terms, settled: Mask, width: int, clean: bool) -> Index:
-        """With clean data a settled node has all its edges, so it is not a candidate."""
-        size, x, nearest = self.equations.size, self.equations.voltages, self.nearest[nodes]
-        eligible = ~settled if clean and width < _WIDEST else np.ones(size, bool)
-        links, pool, count = terms.links(size), np.flatnonzero(eligible), 4 << width
-        few = len(nodes) < max(_FEW_NODES, size / 16)
-        found = [self.matcher.in_reach(links + self.close, nodes, eligible, _REACH << (width + few), count)]
-        found.append(nearby(links, nodes, eligible, 24 << width if width or few else 12))
-        if width or few:
-            found.append(np.where(eligible[nearest], nearest, -1))
-        if width or (few and len(pool) < size / 4):
-            found.append(np.append(pool, -1)[search(x[pool], x[nodes], 12 << width)])
-        affordable = (_PAIRS_A_NODE << 3 * width) * size // len(pool)
-        if len(nodes) <= affordable or width == 2:
-            found.append(self.matcher.anywhere(nodes, pool, count, exact=len(nodes) <= affordable))
-        elif width or len(nodes) < size / 2:
-            some = np.sort(self.rng.choice(len(nodes), affordable, replace=False))
-            found.append(np.full((len(nodes), 3 * count), -1, np.int32))
-            found[-1][some] = self.matcher.anywhere(nodes[some], pool, count, exact=True)
-        return np.hstack(found, dtype=np.int32)
 
 
 def _combine(terms: Terms, settled: Mask, size: int) -> Graph:

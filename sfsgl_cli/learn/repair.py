@@ -9,7 +9,7 @@ from sfsgl_cli.model.graph import Graph
 
 
 def connect(graph: Graph, backbone: Graph, doubtful: Mask, samples: Samples, grounded: bool) -> Graph:
-    """Join each island that has `doubtful` nodes and no pad by backbone edges, and give a pad to what is still unfed."""
+    """Join each island that has `doubtful` nodes and no pad by backbone edges, and pad what is still unfed."""
     islands, island = graph.islands()
     fed = sum_by(island, graph.pads, islands) > 0
     lost = (sum_by(island, doubtful, islands) > 0) & ~fed

@@ -93,7 +93,9 @@ def fit_terms(
     weights: Vector,
     variances: Vector,
 ) -> int:
-    """Fit `target` with some of the first `count` rows of `columns`, which are padded and are overwritten. Row 0 is the pad's.
+    """Fit `target` with some of the first `count` rows of `columns`, which are padded and are overwritten.
+
+    Row 0 is the pad's.
 
     `noise` is the standard deviation of one voltage. Fills `chosen`, `weights` and `variances`, up to their length,
     and returns the number of terms.

@@ -83,8 +83,8 @@ def caveats_of(estimate: Estimate, graph: Graph, fit: Samples, unsettled: Names 
         few_pads = graph.pads.sum() ** 2 < _FEW_PADS * np.sum(graph.pads**2)
         is_fit = not (few_pads and fit.sums_to_zero())
         caveats.append(
-            f"{'' if is_fit else 'the model is not fit for sign-off: '}no measurement is like a workload, so the held-out "
-            "error says little of all loads being on together, which decides a worst case. Add some under real loads."
+            f"{'' if is_fit else 'the model is not fit for sign-off: '}no measurement is like a workload, so the "
+            "held-out error says little of all loads being on together, which decides a worst case. Add some."
         )
     return replace(estimate, fit_for_signoff=is_fit, caveats=tuple(caveats))
 

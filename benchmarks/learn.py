@@ -18,9 +18,9 @@ def hnsw_seconds(path: str) -> float:
     return time.perf_counter() - began
 
 
-def run() -> None:
+def run(sizes: tuple[int, ...] = (25_000, 100_000, 250_000, 1_000_000)) -> None:
     header("nodes", "`learn`, whole process", "faiss", "ratio", "unsettled", "held-out error")
-    for nodes in (25_000, 100_000, 250_000, 1_000_000):
+    for nodes in sizes:
         sfsgl("generate", "stack", "--nodes", nodes, "-o", "s.lcf")
         sfsgl("simulate", "s.lcf", "--power", "s.ptrace", "--hotspot-config", "s.config", "-o", "m.npz")
         cost = sfsgl("learn", "m.npz", "-o", "l.sp", "--report", "r.json", repeats=3 if nodes < 50_000 else 1)

@@ -8,10 +8,10 @@ from benchmarks.textbook import seconds_a_node
 from sfsgl_cli.formats.constraints import read_constraints
 
 
-def run() -> None:
+def run(cases: tuple = ((950_000, ("100", "all")), (5_000_000, ("100",)))) -> None:
     budgets = write("budgets.yaml", BLOCK_BUDGETS)
     header("nodes", "loads", "checked", "whole process", "T(chol)", "T(sol)", "T(lp)", "against the textbook loop")
-    for nodes, choices in ((950_000, ("100", "all")), (5_000_000, ("100",))):
+    for nodes, choices in cases:
         sfsgl("generate", "--nodes", nodes, "-o", "grid.sp")
         textbook = seconds_a_node(load("grid.sp"), read_constraints(budgets), 4) if "all" in choices else None
         for choice in choices:

@@ -15,6 +15,7 @@ from sfsgl_cli.formats.constraints import read_constraints
 from sfsgl_cli.formats.job import read_job
 from sfsgl_cli.formats.lab import Conventions, read_lab_files
 from sfsgl_cli.formats.spice.expressions import Scope, evaluate
+from sfsgl_cli.formats.spice.lines import card_lines
 from sfsgl_cli.formats.spice.numbers import CardError, parse_number, parse_numbers
 from sfsgl_cli.model.names import Names
 from sfsgl_cli.model.places import places_of
@@ -100,6 +101,16 @@ def test_spellings_change_nothing(spell):
 def test_waveforms(source, nominal, peak):
     loads = grid_of(CHAIN.replace("I2 n2 0 1", f"I2 n2 0 {source}")).design.loads
     assert (loads.nominal[1], loads.peak[1]) == (nominal, peak)
+
+
+@settings(max_examples=200)
+@given(st.lists(st.floats(-1e200, 1e200) | st.sampled_from([0.25, 1.8, 1e-3, 1000.0, 0.9999999999999999]), min_size=1))
+def test_compiled_cards_carry_fifteen_digits(numbers):
+    ends = np.zeros(len(numbers), int)
+    text = b"".join(card_lines(Names.of(["R1"] * len(ends)), Names.of(["ab", "0"]), ends, ends - 1, np.array(numbers)))
+    found = [float(line.removeprefix("R1 ab 0 ")) for line in text.decode().splitlines()]
+    assert found == pytest.approx(numbers, rel=1e-14, abs=1e-290)
+    assert all(ours == given for ours, given in zip(found, numbers) if given in (0.25, 1.8, 1e-3, 1000))
 
 
 def test_multipliers_multiply():

@@ -119,10 +119,10 @@ def whole_file(path: Path) -> Iterator[IO[bytes]]:
             raise OSError(error.errno, error.strerror or str(error), str(path)) from None
 
 
-def write_text(path: Path, pieces: str | Iterable[str]) -> None:
+def write_text(path: Path, pieces: str | Iterable[str | bytes]) -> None:
     with whole_file(path) as stream:
         for piece in [pieces] if isinstance(pieces, str) else pieces:
-            stream.write(piece.encode(errors="replace"))
+            stream.write(piece if isinstance(piece, bytes) else piece.encode(errors="replace"))
 
 
 def write_json(path: Path, content: Any) -> None:

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 from numpy.random import Generator
-from scipy.optimize import minimize
 
 from sfsgl_cli.learn.misfit import Misfit, Network
 from sfsgl_cli.learn.samples import Samples
@@ -46,6 +45,8 @@ def calibrate(
 
     `also` gives a further loss and its gradient.
     """
+    from scipy.optimize import minimize  # slow to import, and clean data never need it
+
     start = network.conductances
     scale = 1 / np.sqrt(1 + prior.basis.multiply(prior.basis).T @ curvatures(network, misfit, rng))
 

@@ -11,7 +11,8 @@ from sfsgl_cli.model.graph import Graph, components
 from sfsgl_cli.runtime.compiled import kernel, vector_kernel
 from sfsgl_cli.runtime.threads import parallel_map
 
-_LINKS, _BUILD_BEAM = 8, 20
+_THOROUGH, _QUICK = (12, 32, 8), (8, 20, 3)
+"""HNSW's links, build beam and extra search beam: for points that fit one slab, and for more."""
 _SLAB, _OVERLAP = 40_000, 0.02
 _BUMP_SHARE = 0.25
 _SAMPLES_A_PIECE = 8
@@ -38,10 +39,12 @@ def search(points: Matrix, queries: Matrix, count: int) -> Index:
     asked = keys if queries is points else ((queries - centre) * scale).astype(np.float32)
     found = np.empty((len(queries), count), np.int64)
 
+    links, beam, extra = _THOROUGH if len(points) <= _SLAB else _QUICK
+
     def answer(slab: tuple[Index, Index]) -> None:
         members, questions = slab
-        index = faiss.IndexHNSWFlat(points.shape[1], _LINKS)
-        index.hnsw.efConstruction, index.hnsw.efSearch = _BUILD_BEAM, count + 3
+        index = faiss.IndexHNSWFlat(points.shape[1], links)
+        index.hnsw.efConstruction, index.hnsw.efSearch = beam, count + extra
         with _one_thread():
             index.add(keys[members])
             found[questions] = np.append(members, -1)[index.search(asked[questions], count)[1]]

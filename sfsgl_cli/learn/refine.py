@@ -42,7 +42,7 @@ def refine(x: Matrix, y: Matrix, backbone: Graph, nearest: Index, rng: Generator
     scale = np.maximum(scale, 1e-6 * np.median(scale) or scale.max())
     noise, settled, everyone = ROUNDING * scale, np.zeros(size, bool), tour(backbone.adjacency())
     first = np.hstack([nearest[everyone], nearby(backbone.adjacency(), everyone, ~settled, 6)]).astype(np.int32)
-    equations.refit(everyone, first, equations.terms(), noise, patience=2)
+    equations.refit(everyone, first, equations.terms(), noise, patience=1)
     candidates = Search(equations, nearest, rng)
     width, level, rounds = 0, np.inf, 1
     while True:
@@ -66,7 +66,7 @@ def refine(x: Matrix, y: Matrix, backbone: Graph, nearest: Index, rng: Generator
             break
         found = candidates(nodes, terms, settled, width, level < _LOW_NOISE)
         known = terms.take(settled[terms.node] & ~settled[terms.other])
-        equations.refit(nodes, found, known, noise * (2 if EXACT < level < _LOW_NOISE else 1), patience=2 + width)
+        equations.refit(nodes, found, known, noise * (2 if EXACT < level < _LOW_NOISE else 1), patience=1 + 2 * width)
         rounds += 1
     settled |= equations.misfit <= EXACT * scale
     if level < EXACT:
@@ -98,8 +98,9 @@ def _settled(equations: Equations, terms: Terms, noise: Vector, level: float) ->
     # Rounding varies tenfold with a value's leading digit, and a missing edge stands far above it.
     tolerance = _TOLERANCE if level < EXACT else np.interp(np.log10(level), [-5, -3.5], [5 * _TOLERANCE, _TOLERANCE])
     settled = equations.misfit <= tolerance * noise
-    firm = ~_negligible(terms, equations.size) & (terms.weight**2 > _BEYOND_DOUBT**2 * terms.variance)
     if level < _LOW_NOISE:
+        terms = terms.take(settled[terms.node])
+        firm = ~_negligible(terms, equations.size) & (terms.weight**2 > _BEYOND_DOUBT**2 * terms.variance)
         lone = terms.take(_contradicted(equations, terms, settled) & firm)
         settled[lone.node] = settled[lone.other] = False
     return settled

@@ -11,7 +11,8 @@ from sfsgl_cli.model.arrays import Index, Mask
 
 WIDEST = 3
 _REACH = 96
-_FEW_NODES = 4000
+_SMALL = 20_000
+_LEAST_PAIRS = 60_000_000
 _PAIRS_A_NODE = 150
 """Exhaustive matching gets this many comparisons a round for each node of the grid, which keeps it linear."""
 
@@ -31,17 +32,17 @@ class Search:
         size, x, nearest = self.equations.size, self.equations.voltages, self.nearest[nodes]
         eligible = ~settled if clean and width < WIDEST else np.ones(size, bool)
         links, pool, count = terms.links(size), np.flatnonzero(eligible), 4 << width
-        few = len(nodes) < max(_FEW_NODES, size / 16)
+        few = size < _SMALL or len(nodes) < size / 16
         found = [self.matcher.in_reach(links + self.close, nodes, eligible, _REACH << (width + few), count)]
         found.append(nearby(links, nodes, eligible, 24 << width if width or few else 12))
         if width or few:
             found.append(np.where(eligible[nearest], nearest, -1))
         if width or (few and len(pool) < size / 4):
             found.append(np.append(pool, -1)[search(x[pool], x[nodes], 12 << width)])
-        affordable = (_PAIRS_A_NODE << 3 * width) * size // len(pool)
+        affordable = max((_PAIRS_A_NODE << 3 * width) * size, _LEAST_PAIRS) // len(pool)
         if len(nodes) <= affordable or width == 2:
             found.append(self.matcher.anywhere(nodes, pool, count, exact=len(nodes) <= affordable))
-        elif width or len(nodes) < size / 2:
+        elif width or len(nodes) < size / 2 or size < _SMALL:
             some = np.sort(self.rng.choice(len(nodes), affordable, replace=False))
             found.append(np.full((len(nodes), 3 * count), -1, np.int32))
             found[-1][some] = self.matcher.anywhere(nodes[some], pool, count, exact=True)

@@ -153,7 +153,7 @@ class Comparison:
     reference: Side
     model: Side
     rescaled: bool
-    """The model has no scale of its own, and was given the one that fits best."""
+    """The model has no scale of its own, so each measure takes the one that fits it best."""
 
     def errors(self, quantity: str) -> Vector | None:
         """Relative errors of `eigenvalues`, `resistances` or `drops`."""

@@ -102,7 +102,9 @@ def print_comparison(figures: dict[str, Any]) -> None:
         )
         rows.append(["worst-case drops, largest error", percent(figures["drop_error_max"])])
     print_table(Table(["measure", "value"], rows))
-    print_lines("The model has no scale, so it was given the one that fits best." if figures["rescaled"] else None)
+    print_lines(
+        "The model has no scale, so each measure takes the one that fits it best." if figures["rescaled"] else None
+    )
 
 
 def print_job(results: list[dict[str, Any]]) -> None:

@@ -45,10 +45,8 @@ def compare_grids(
     true, found = (replace(side, eigenvalues=side.eigenvalues[:count]) for side in sides)
     has_scale = model.estimate is None or model.estimate.has_scale
     if not has_scale:
-        scale = float(
-            np.sqrt(np.median(true.eigenvalues / found.eigenvalues) * np.median(found.resistances / true.resistances))
-        )
-        found = replace(found, eigenvalues=found.eigenvalues * scale, resistances=found.resistances / scale)
+        scales = np.median(true.eigenvalues / found.eigenvalues), np.median(true.resistances / found.resistances)
+        found = replace(found, eigenvalues=found.eigenvalues * scales[0], resistances=found.resistances * scales[1])
     if has_scale and len(reference.design.loads):
         progress("Worst-case drops", 0, 0)
         if drops := _worst_drops(reference, model, constraints, options):

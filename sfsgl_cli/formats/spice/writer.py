@@ -1,60 +1,54 @@
 """Write a grid as a flat deck of R, V and I cards that ngspice runs and that we read back whole."""
 
 import re
+import string
 from collections.abc import Iterator
-from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
 from sfsgl_cli.formats.output import write_text
+from sfsgl_cli.formats.spice.lines import card_lines
 from sfsgl_cli.formats.spice.notes import header_notes, load_note, node_note
-from sfsgl_cli.model.arrays import Index, Vector
+from sfsgl_cli.model.arrays import Index
 from sfsgl_cli.model.grid import Grid
 from sfsgl_cli.model.names import Names
 from sfsgl_cli.model.netlist import GROUND, Loads
 from sfsgl_cli.runtime.errors import log
-from sfsgl_cli.runtime.threads import slices
 
-_UNSAFE = re.compile(r"""[^!-~\n]|[=,(){}'";\\]|//|\n\$""")
-_GROUND_NAME = re.compile(r"\n(0|gnd)\n", re.IGNORECASE)
+_UNSAFE = re.compile(r"""[^!-~]|[=,(){}'";\\]|//|^\$|^(0|gnd)$""", re.IGNORECASE)
+_PLAIN = (string.ascii_letters + string.digits + "_.-\n").encode()
 
 
 def write_deck(path: Path, grid: Grid, title: str) -> None:
     write_text(path, _deck(grid, title))
 
 
-def _deck(grid: Grid, title: str) -> Iterator[str]:
+def _deck(grid: Grid, title: str) -> Iterator[str | bytes]:
     design, resistors = grid.design, grid.resistors
     yield "* " + " ".join(title.split()) + "\n"
     yield from header_notes(grid)
     spellings, respelled = _spell(design.names, "n", is_node=True)
-    nodes = np.array([*spellings, "0"], dtype=object)
+    nodes = Names.join([spellings, Names.of(["0"])])
     if len(respelled):
         log.warning(
             f"SPICE cannot spell {len(respelled):,} node name(s), such as '{design.names[respelled[0]]}' (written as "
             f"{nodes[respelled[0]]}). sfsgl reads the true names back from the deck's notes."
         )
         yield from (node_note(nodes[k], design.names[k]) for k in respelled)
-    yield from _cards(_spell(resistors.names, "R")[0], nodes, resistors.first, resistors.second, resistors.values)
+    yield from card_lines(_spell(resistors.names, "R")[0], nodes, resistors.first, resistors.second, resistors.values)
 
     own = grid.terminal == np.arange(len(design.names))
     tied = np.flatnonzero(~own | (design.node < 0))
     other, volts = np.where(own, GROUND, grid.terminal)[tied], np.where(own, design.supply, 0.0)[tied]
-    yield from _cards([f"V{k}" for k in range(1, len(tied) + 1)], nodes, tied, other, volts)
+    yield from card_lines(Names.of(f"V{k}" for k in range(1, len(tied) + 1)), nodes, tied, other, volts)
     yield from _loads(design.loads, nodes)
     if grid.floating:
         yield ".option rshunt=1e12\n"
     yield ".op\n.end\n"
 
 
-def _cards(names: list[str], nodes: Index, first: Index, second: Index, values: Vector) -> Iterator[str]:
-    for part in slices(len(values), 1 << 15):
-        fields = zip(names[part], nodes[first[part]].tolist(), nodes[second[part]].tolist(), values[part].tolist())
-        yield "%s %s %s %.14e\n" * (part.stop - part.start) % tuple(chain.from_iterable(fields))
-
-
-def _loads(loads: Loads, nodes: Index) -> Iterator[str]:
+def _loads(loads: Loads, nodes: Names) -> Iterator[str | bytes]:
     """A load between two terminals is one card; any other is a card for each node that it reaches."""
     entries, count = loads.spread.tocoo(), len(loads)
     out, into = entries.data < 0, entries.data > 0
@@ -68,32 +62,34 @@ def _loads(loads: Loads, nodes: Index) -> Iterator[str]:
     noted[respelled] = True
     yield from (load_note(names[k], 1.0, float(loads.peak[k]), loads.names[k]) for k in np.flatnonzero(noted & simple))
     whole = np.flatnonzero(simple)
-    yield from _cards([names[k] for k in whole], nodes, first[whole], second[whole], loads.nominal[whole])
+    yield from card_lines(names.take(whole), nodes, first[whole], second[whole], loads.nominal[whole])
 
     parts = np.flatnonzero(~simple[entries.col] & (out | into))
     load, node, share = entries.col[parts], entries.row[parts], np.abs(entries.data[parts])
-    cards = [f"{names[owner]}#{k}" for k, owner in enumerate(load.tolist())]
+    cards = [f"{owner}#{k}" for k, owner in enumerate(names.take(load))]
     true_names, peaks = loads.names.tolist() if len(parts) else [], loads.peak.tolist()
     yield "".join(load_note(c, s, peaks[k], true_names[k]) for c, s, k in zip(cards, share.tolist(), load.tolist()))
     ends = np.where(out[parts], node, GROUND), np.where(out[parts], GROUND, node)
-    yield from _cards(cards, nodes, *ends, share * loads.nominal[load])
+    yield from card_lines(Names.of(cards), nodes, *ends, share * loads.nominal[load])
 
 
-def _spell(names: Names, letter: str, is_node: bool = False) -> tuple[list[str], Index]:
+def _spell(names: Names, letter: str, is_node: bool = False) -> tuple[Names, Index]:
     """Distinct spellings that SPICE reads as one word (starting with an element's letter), and which ones changed."""
-    spellings, text = names.tolist(), "\n" + names.text.tobytes().decode(errors="replace")
-    changed = np.zeros(len(names), bool)
+    changed, data = np.zeros(len(names), bool), names.text.tobytes()
     if not is_node:
         changed = (names.text[names.starts[:-1]] | 32) != ord(letter.lower())
         changed[names.repeats()] = True
-    if _UNSAFE.search(text) or (is_node and _GROUND_NAME.search(text)):
-        lines = (f"\n{name}\n" for name in spellings)
-        changed |= np.array([bool(_UNSAFE.search(line) or _GROUND_NAME.search(line)) for line in lines])
-    taken = {name.lower() for name in spellings} if changed.any() else set()
+    short = names.take(np.diff(names.starts) <= len("gnd\n") * is_node)
+    if data.translate(None, _PLAIN) or any(map(_UNSAFE.search, short)):
+        changed |= np.array([bool(_UNSAFE.search(name)) for name in names])
+    if not changed.any():
+        return names, np.flatnonzero(changed)
+    spellings = names.tolist()
+    taken = {name.lower() for name in spellings}
     for k in np.flatnonzero(changed).tolist():
         spelling = f"{letter}_{re.sub(r'[^A-Za-z0-9_.]', '_', spellings[k])}"
         while spelling.lower() in taken:
             spelling += f"_{k}"
         taken.add(spelling.lower())
         spellings[k] = spelling
-    return spellings, np.flatnonzero(changed)
+    return Names.of(spellings), np.flatnonzero(changed)

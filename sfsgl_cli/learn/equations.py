@@ -53,6 +53,9 @@ class Equations:
         weight, variance = (values.ravel()[at] for values in self._estimates)
         return Terms(at // self._others.shape[1], self._others.ravel()[at].astype(np.int64), weight, variance)
 
+    def forget(self, nodes: Index) -> None:
+        self._others[nodes] = -1
+
     def refit(self, nodes: Index, candidates: Index, known: Terms, noise: Vector, patience: int) -> None:
         """Fit `nodes` again, each with its row of `candidates` (-1 for none) and the `known` edges that lead to it."""
         known = known.take(np.argsort(known.other, kind="stable"))

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from numpy.random import Generator
 
 from sfsgl_cli.learn.candidates import nearby, tour
-from sfsgl_cli.learn.equations import Equations, Terms
+from sfsgl_cli.learn.equations import MOST_TERMS, Equations, Terms
 from sfsgl_cli.learn.widening import WIDEST, Search
 from sfsgl_cli.model.arrays import Index, Mask, Matrix, Vector, sum_by
 from sfsgl_cli.model.graph import Graph
@@ -66,6 +66,12 @@ def refine(x: Matrix, y: Matrix, backbone: Graph, nearest: Index, rng: Generator
             break
         found = candidates(nodes, terms, settled, width, level < _LOW_NOISE)
         known = terms.take(settled[terms.node] & ~settled[terms.other])
+        if width and level < EXACT:
+            # Among many near-twin candidates a greedy fit can go astray, so the neighbours' word is tried alone first.
+            equations.forget(nodes)
+            equations.refit(nodes, found[:, :0].copy(), known, noise, patience=MOST_TERMS)
+            still = equations.misfit[nodes] > _TOLERANCE * noise[nodes]
+            nodes, found = nodes[still], found[still]
         equations.refit(nodes, found, known, noise * (2 if EXACT < level < _LOW_NOISE else 1), patience=1 + 2 * width)
         rounds += 1
     settled |= equations.misfit <= EXACT * scale

@@ -11,7 +11,7 @@ from sfsgl_cli.formats.measurements import write_measurements
 from sfsgl_cli.formats.output import check_writable, together
 from sfsgl_cli.formats.readings import write_readings
 from sfsgl_cli.formats.text import is_table
-from sfsgl_cli.model.arrays import Index
+from sfsgl_cli.model.arrays import Index, absent_or_repeated
 from sfsgl_cli.model.grid import Design, Grid
 from sfsgl_cli.model.measurements import Measurements
 from sfsgl_cli.model.quantity import Quantity
@@ -60,8 +60,7 @@ def _sensors(design: Design, given: str | float | Path, seed: int) -> Index:
     """The names observed: a random share of the nodes, a count of them, or those in a file."""
     if names_a_file(given):
         names = read_node_list(Path(str(given)), design)
-        rows = design.node[names]
-        useless = (rows < 0) | ~np.isin(np.arange(len(rows)), np.unique(rows, return_index=True)[1])
+        useless = absent_or_repeated(design.node[names])
         if useless.any():
             listed = some(design.names.take(names[useless]).tolist())
             raise InputError(f"{given}: these sensors are on a supply or shorted to an earlier one: {listed}.")

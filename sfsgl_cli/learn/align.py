@@ -7,7 +7,7 @@ import numpy as np
 from sfsgl_cli.learn.faults import is_stuck, listed, usable_measurements
 from sfsgl_cli.learn.samples import Samples
 from sfsgl_cli.linalg.checked import factor_grid
-from sfsgl_cli.model.arrays import Index, Mask, Matrix, first_of_each
+from sfsgl_cli.model.arrays import Index, Mask, Matrix, absent_or_repeated
 from sfsgl_cli.model.grid import Design, Grid
 from sfsgl_cli.model.measurements import Measurements
 from sfsgl_cli.model.names import Names
@@ -51,8 +51,7 @@ def _observed_part(design: Design | None, nodes: Names, origin: str) -> tuple[De
     if design is None:
         return Design.bare(nodes), slice(None)
     rows = np.append(design.node, -1)[design.names.find(nodes)]
-    if rows.min() < 0 or len(np.unique(rows)) < len(rows):
-        odd = (rows < 0) | (first_of_each(rows, design.size)[rows] != np.arange(len(rows)))
+    if (odd := absent_or_repeated(rows)).any():
         log.warning(
             f"{origin}: the design has no separate node for {listed(nodes, odd)}; its loads and supplies are not used."
         )
@@ -84,7 +83,7 @@ def with_prior(measured: Measurements, prior: Grid) -> Samples:
     np.add.at(y, driven, measured.currents)
     x, y = measured.voltages, y[:-1]
     expected = np.where(np.isnan(x), np.nan, factor_grid(prior)[0].solve(y)[rows])
-    useless = (rows < 0) | (first_of_each(rows, design.size)[rows] != np.arange(len(rows)))
+    useless = absent_or_repeated(rows)
     _report(origin, measured.nodes, useless, "is on a supply or shorted to another sensor; left out")
     agreement = np.nansum(x * expected, axis=1) / np.sqrt(
         np.nansum(x**2, axis=1) * np.nansum(expected**2, axis=1) + 1e-300

@@ -23,11 +23,10 @@ def solve_directly(samples: Samples, grounded: bool, rng: Generator, progress: P
     """The graph, and the relative noise that is left."""
     size = len(samples.x)
     inverse = samples.x @ np.linalg.pinv(samples.y, 1e-5)
-    centre = np.eye(size) - 1 / size
     if not grounded:
-        matrix = np.linalg.pinv(centre @ (inverse + inverse.T) @ centre / 2, 1e-12, hermitian=True)
+        matrix = _floating_matrix(inverse)
     elif samples.sums_to_zero():
-        matrix = _without_common_mode(inverse, centre)
+        matrix = _without_common_mode(inverse)
     else:
         matrix = np.linalg.pinv((inverse + inverse.T) / 2, 1e-14, hermitian=True)
     heads, tails = np.triu_indices(size, 1)
@@ -43,14 +42,20 @@ def solve_directly(samples: Samples, grounded: bool, rng: Generator, progress: P
     return network.graph, noise
 
 
-def _without_common_mode(inverse: np.ndarray, centre: np.ndarray) -> np.ndarray:
+def _floating_matrix(inverse: np.ndarray) -> np.ndarray:
+    """The Laplacian that gives these responses to currents that sum to zero."""
+    centre = np.eye(len(inverse)) - 1 / len(inverse)
+    return np.linalg.pinv(centre @ (inverse + inverse.T) @ centre / 2, 1e-12, hermitian=True)
+
+
+def _without_common_mode(inverse: np.ndarray) -> np.ndarray:
     """Such currents fix the pads' proportions and leave their sum open; the sparsest grid settles it.
 
     With `p` the proportions and `K` the grid with its supply eliminated, `G = K + sum * p p'`. The sum is the largest
     that keeps every conductance non-negative, which is right whenever two padded nodes are not joined directly.
     """
-    reduced = np.linalg.pinv(centre @ (inverse + inverse.T) @ centre / 2, 1e-12, hermitian=True)
-    share = np.maximum(np.linalg.svd(inverse)[0][:, -1] * np.sign(np.linalg.svd(inverse)[0][:, -1].sum()), 0)
+    reduced, unseen = _floating_matrix(inverse), np.linalg.svd(inverse)[0][:, -1]
+    share = np.maximum(unseen * np.sign(unseen.sum()), 0)
     products = np.outer(share, share)
     pairs = np.triu(products > 1e-3 * products.max(), 1)
     total = np.min(-reduced[pairs] / products[pairs]) if pairs.any() else np.diag(reduced).max()

@@ -31,6 +31,13 @@ def first_of_each(labels: Index, count: int) -> Index:
     return first
 
 
+def absent_or_repeated(labels: Index) -> Mask:
+    """Where a label is negative, or stood earlier too."""
+    is_first = np.zeros(len(labels), bool)
+    is_first[np.unique(labels, return_index=True)[1]] = True
+    return (labels < 0) | ~is_first
+
+
 def renumbering(keep: Mask) -> Index:
     """New positions after dropping the items not kept. Those map to -1, and so does the index -1."""
     return np.append(np.where(keep, np.cumsum(keep) - 1, -1), -1)

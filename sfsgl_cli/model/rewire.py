@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sfsgl_cli.model.arrays import Index, sum_by
+from sfsgl_cli.model.arrays import Index, absent_or_repeated, sum_by
 from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.model.grid import Design, Grid
 from sfsgl_cli.model.names import Names
@@ -36,7 +36,7 @@ def rows_in(design: Design, other: Design) -> Index:
 def adopt(model: Grid, designed: Grid) -> Grid:
     """The model's wires with the loads, supplies and aliases of a design that it has some or all of the nodes of."""
     design, rows = designed.design, rows_in(designed.design, model.design)
-    if rows.min() < 0 or len(np.unique(rows)) < len(rows):
+    if absent_or_repeated(rows).any():
         names = model.design.names.take(model.design.first_name[rows < 0]).tolist()
         raise InputError(f"{designed.origin}: it lacks or shorts nodes that {model.origin} has: {some(names)}.")
     part = design.restricted(rows)

@@ -6,7 +6,7 @@ import numpy as np
 
 from sfsgl_cli.linalg.checked import factor_grid
 from sfsgl_cli.linalg.spectrum import effective_resistances, lowest_modes
-from sfsgl_cli.model.arrays import Index, Matrix, Vector
+from sfsgl_cli.model.arrays import Index, Matrix, Vector, absent_or_repeated
 from sfsgl_cli.model.constraints import Constraints
 from sfsgl_cli.model.grid import Grid
 from sfsgl_cli.model.results import Comparison, Side
@@ -30,7 +30,7 @@ def compare_grids(
 ) -> Comparison:
     """A model with fewer nodes is compared with the reference reduced to them; one with no scale, at its best scale."""
     rows = rows_in(reference.design, model.design)
-    if rows.min() < 0 or len(np.unique(rows)) < len(rows):
+    if absent_or_repeated(rows).any():
         names = model.design.names.take(model.design.first_name[rows < 0]).tolist()
         raise InputError(f"{model.origin}: its nodes are not all separate nodes of {reference.origin}: {some(names)}.")
     first, second = _pairs(reference.graph.islands()[1][rows], options)

@@ -10,7 +10,7 @@ from sfsgl_cli.formats.output import retire, together
 from sfsgl_cli.formats.sheet import Heading, Sheet, Unit, read_sheet, unit_of
 from sfsgl_cli.formats.table import Column, write_table
 from sfsgl_cli.formats.text import suffix_of
-from sfsgl_cli.model.arrays import Index, Matrix
+from sfsgl_cli.model.arrays import Matrix, absent_or_repeated, pair_keys
 from sfsgl_cli.model.measurements import Measurements
 from sfsgl_cli.model.names import Names
 from sfsgl_cli.runtime.errors import InputError, excerpt, log
@@ -147,8 +147,7 @@ def _long(sheet: Sheet, node: int, run: int, column: int) -> Readings:
     names, runs = Names.of(sheet.names(node)), Names.of(sheet.names(run))
     (row, first_name), (at, first_run) = names.distinct(), runs.distinct()
     require_memory(40.0 * len(first_name) * len(first_run), f"{sheet.path}: a table of every node in every measurement")
-    repeated: Index = np.setdiff1d(np.arange(len(row)), np.unique(row * len(first_run) + at, return_index=True)[1])
-    for k in repeated[:1]:
+    for k in np.flatnonzero(absent_or_repeated(pair_keys(row, at, len(first_run))))[:1]:
         raise InputError(f"{sheet.path}:{sheet.lines[k]}: {excerpt(names[k])} is there twice in measurement {runs[k]}.")
     unit, (scale,) = _common_unit(sheet, [column], None)
     values = np.full((len(first_name), len(first_run)), np.nan)

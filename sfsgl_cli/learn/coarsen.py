@@ -51,7 +51,7 @@ def _aggregate(graph: Graph, rng: Generator) -> Index:
     """Embedding distance is divided by the weight, so that a weak edge does not pass for close by chance."""
     distance = squared_distances(smooth_embedding(graph, _SWEEPS, rng), graph.heads, graph.tails) / graph.weights
     seed = _match(graph.size, graph.heads, graph.tails, np.argsort(distance, kind="stable"))
-    return (np.cumsum(seed == np.arange(graph.size)) - 1)[seed]
+    return (np.cumsum(seed == np.arange(graph.size), dtype=np.int64) - 1)[seed]
 
 
 @kernel

@@ -9,7 +9,7 @@ from sfsgl_cli.learn.coarsen import Level, coarsen
 from sfsgl_cli.learn.neighbours import squared_distances
 from sfsgl_cli.learn.smoothing import smooth_embedding
 from sfsgl_cli.learn.trees import maximum_spanning_forest
-from sfsgl_cli.model.arrays import Index, Mask, Matrix, first_of_each
+from sfsgl_cli.model.arrays import Index, Mask, Matrix, first_of_each, pair_keys
 from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.runtime.compiled import kernel
 
@@ -57,9 +57,9 @@ def prolong(chosen: Mask, coarser: Level, level: Level) -> Mask:
     graph, size = level.graph, coarser.graph.size
     a, b = level.cluster[graph.heads], level.cluster[graph.tails]
     kept = maximum_spanning_forest(graph, a == b)
-    wanted = np.sort((coarser.graph.heads * size + coarser.graph.tails)[chosen])
+    wanted = np.sort(pair_keys(coarser.graph.heads, coarser.graph.tails, size)[chosen])
     if len(wanted):
-        keys = np.minimum(a, b) * size + np.maximum(a, b)
+        keys = pair_keys(np.minimum(a, b), np.maximum(a, b), size)
         slot = np.minimum(np.searchsorted(wanted, keys), len(wanted) - 1)
         between = np.flatnonzero(wanted[slot] == keys)
         between = between[np.argsort(-graph.weights[between], kind="stable")]

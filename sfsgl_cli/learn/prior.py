@@ -14,7 +14,7 @@ from sfsgl_cli.learn.calibrate import Prior, calibrate
 from sfsgl_cli.learn.coarsen import coarsen
 from sfsgl_cli.learn.misfit import Misfit, Network
 from sfsgl_cli.learn.samples import Samples, relative_miss
-from sfsgl_cli.model.arrays import Index, Vector, first_of_each, sum_by
+from sfsgl_cli.model.arrays import Index, Vector, first_of_each, pair_keys, sum_by
 from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.model.grid import Grid
 from sfsgl_cli.model.places import places_of, tile_of
@@ -151,6 +151,6 @@ def _rewired(grid: Grid, graph: Graph) -> Grid:
     node = np.append(grid.design.node, -1)
     low, high = np.sort([node[cards.first], node[cards.second]], axis=0)
     ratio, wire, pad = np.ones(len(cards)), (low >= 0) & (low < high), (low < 0) & (high >= 0)
-    edge = np.searchsorted(old.heads * old.size + old.tails, (low * old.size + high)[wire])
+    edge = np.searchsorted(pair_keys(old.heads, old.tails, old.size), pair_keys(low, high, old.size)[wire])
     ratio[wire], ratio[pad] = (old.weights / graph.weights)[edge], old.pads[high[pad]] / graph.pads[high[pad]]
     return replace(grid, graph=graph, resistors=replace(cards, values=cards.values * ratio))

@@ -40,7 +40,12 @@ def absent_or_repeated(labels: Index) -> Mask:
 
 def renumbering(keep: Mask) -> Index:
     """New positions after dropping the items not kept. Those map to -1, and so does the index -1."""
-    return np.append(np.where(keep, np.cumsum(keep) - 1, -1), -1)
+    return np.append(np.where(keep, np.cumsum(keep, dtype=np.int64) - 1, -1), -1)
+
+
+def pair_keys(first: Index, second: Index, size: int) -> Index:
+    """One number for each pair, where `second < size`. It is 64 bits wide, which NumPy's default is not on Windows."""
+    return first.astype(np.int64) * size + second
 
 
 def sum_by(labels: Index, values: Vector, count: int) -> Vector:

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from sfsgl_cli.model.arrays import Index, Mask, Matrix, Sparse, Vector
+from sfsgl_cli.model.arrays import Index, Mask, Matrix, Sparse, Vector, pair_keys
 from sfsgl_cli.model.blocks import captures
 from sfsgl_cli.model.constraints import Constraints, Group
 from sfsgl_cli.model.grid import Design
@@ -145,7 +145,7 @@ class _Selector:
             if group.region:
                 tiles[~np.all((centres >= group.region[:2]) & (centres <= group.region[2:]), axis=1)] = -1
         inside = np.flatnonzero((labels >= 0) & (tiles >= 0))
-        keys = labels[inside] * (across * up) + tiles[inside]
+        keys = pair_keys(labels[inside], tiles[inside], across * up)
         order = np.argsort(keys, kind="stable")
         distinct, starts = np.unique(keys[order], return_index=True)
         for key, members in zip(distinct.tolist(), np.split(inside[order], starts[1:])):

@@ -22,6 +22,14 @@ _SCALE = 1e5
 _EXACT = 1e-11
 _ACCEPTED = 1e-8
 _ROUNDS = 60
+_OPTIONS = {
+    "output_flag": False,
+    "presolve": "off",
+    "solver": "simplex",
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-9,
+    "threads": 1,  # with any other count, HiGHS starts a pool for each of our threads
+}
 
 
 class CrossingMaximiser:
@@ -84,7 +92,9 @@ class CrossingMaximiser:
             *(-mean * cost_scale, np.zeros(columns), room * scale, np.full(rows, -np.inf), self._caps * scale),
             *(starts, indices, np.ones(len(indices)), np.zeros(columns, np.int32)),
         )
-        highs.run()
+        if highs.run() == highspy.HighsStatus.kError:  # the caller's own HiGHS has already started this thread's pool
+            highs.setOptionValue("threads", 0)
+            highs.run()
         solution = highs.getSolution()
         if not (solution.value_valid and solution.dual_valid):
             raise SolverError(f"HiGHS ended with '{highs.modelStatusToString(highs.getModelStatus())}'")
@@ -95,8 +105,7 @@ class CrossingMaximiser:
     def _highs(self) -> highspy.Highs:
         if not hasattr(self._local, "highs"):
             self._local.highs = highspy.Highs()
-            tolerances = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
-            for option, value in {"output_flag": False, "presolve": "off", "solver": "simplex", **tolerances}.items():
+            for option, value in _OPTIONS.items():
                 self._local.highs.setOptionValue(option, value)
         return self._local.highs
 

@@ -2,8 +2,8 @@
 
 import os
 import sys
-from pathlib import Path
 
+from sfsgl_cli.runtime.cgroups import allowed_memory
 from sfsgl_cli.runtime.errors import InputError
 
 DEFAULTS = {
@@ -45,15 +45,10 @@ def require_memory(needed: float, what: str) -> None:
 
 
 def _usable_memory() -> int:
-    """The least of physical memory, the container's allowance and `ulimit -v`."""
+    """The least of physical memory, the allowance of the container or batch job, and `ulimit -v`."""
     if sys.platform == "win32":
         return 2**62
     import resource
 
     caps = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), resource.getrlimit(resource.RLIMIT_AS)[0]]
-    for path in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
-        try:
-            caps.append(int(Path(path).read_text()))
-        except (OSError, ValueError):
-            continue
-    return min(cap for cap in caps if cap > 0)
+    return min(cap for cap in (*caps, allowed_memory() or 0) if cap > 0)

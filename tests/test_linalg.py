@@ -1,3 +1,4 @@
+import copy
 import sys
 import types
 
@@ -8,12 +9,18 @@ from helpers import CHAIN, grid_of, write
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sfsgl_cli.linalg import lanes
+from sfsgl_cli.linalg import backends, lanes, multifrontal
+from sfsgl_cli.linalg.dissection import Reordering
 from sfsgl_cli.linalg.factor import Factor
-from sfsgl_cli.linalg.fill import factor_entries
+from sfsgl_cli.linalg.fill import eliminate, factor_entries
+from sfsgl_cli.linalg.fronts import plan_fronts
 from sfsgl_cli.model import names as names_module
+from sfsgl_cli.model.arrays import pair_keys
+from sfsgl_cli.model.assemble import assemble
 from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.model.names import Names
+from sfsgl_cli.runtime.errors import InputError, SolverError
+from sfsgl_cli.simulate.gallery import mesh
 
 
 def random_graph(seed, size, padded=0.3):
@@ -56,7 +63,11 @@ def test_adapter_speaks_the_interface_of_scikit_sparse_0_5(monkeypatch):
         def __init__(self, A, *, lower=True, order=None):
             self.perm = np.arange(A.shape[0])[::-1]
 
+        def copy(self):
+            return copy.copy(self)
+
         def factorize(self, A, ldl=None, beta=0.0):
+            assert not hasattr(self, "dense"), "a factor that has been read is refactored simplicially"
             self.dense = A.toarray()
 
         def get_perm(self):
@@ -73,6 +84,61 @@ def test_adapter_speaks_the_interface_of_scikit_sparse_0_5(monkeypatch):
     factor = Factor(grid_of(CHAIN).graph)
     assert factor.solve(np.ones(2)) == pytest.approx([2, 3])
     assert factor.solve(np.ones((2, 20)))[:, -1] == pytest.approx([2, 3])
+    factor.refactor(factor.graph.scaled(2))
+    assert factor.solve(np.ones(2)) == pytest.approx([1, 1.5])
+
+
+@pytest.mark.parametrize("lapack_from", [0, 500, 10**9])
+@given(st.integers(0, 999), st.integers(1, 120))
+def test_the_multifrontal_factor_equals_the_dense_one(lapack_from, seed, size):
+    matrix = random_graph(seed, size, 1).matrix()
+    elimination = eliminate(matrix, np.random.default_rng(seed).permutation(size))
+    ordered = Reordering(matrix, elimination.order)(matrix)
+    expected = np.linalg.cholesky(matrix.toarray()[np.ix_(elimination.order, elimination.order)])
+    assert elimination.counts.tolist() == np.count_nonzero(expected, axis=0).tolist()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(multifrontal, "_LAPACK_OPERATIONS", lapack_from)
+        lower = multifrontal.cholesky(ordered, plan_fronts(ordered, elimination), elimination.counts.sum())
+        assert lower.toarray() == pytest.approx(expected, rel=1e-9, abs=1e-12)
+        ordered[size - 1, size - 1] = -1.0
+        assert multifrontal.cholesky(ordered, plan_fronts(ordered, elimination), elimination.counts.sum()) is None
+
+
+@pytest.mark.parametrize("dissect", [False, True])
+def test_a_large_grid_is_dissected_and_can_be_refactored(monkeypatch, dissect):
+    monkeypatch.setattr(backends, "LARGE", 100)
+    graph = assemble(mesh(1000, 3)).graph
+    graph.pads[::97] = 1
+    factor, right = Factor(graph, many_solves=dissect), np.random.default_rng(0).standard_normal((1000, 9))
+    expected = np.linalg.solve(graph.matrix().toarray(), right)
+    assert factor.entries < 0.5 * factor_entries(graph.matrix(), np.arange(1000))
+    assert factor.solve(right) == pytest.approx(expected) and factor.solve(right[:, 0]) == pytest.approx(expected[:, 0])
+    factor.refactor(graph.scaled(4))
+    assert factor.solve(right) == pytest.approx(expected / 4)
+
+
+def test_superlu_leaves_the_callers_matrix_alone():
+    matrix = sp.csc_matrix(([-1.0, 2, 2, -1], [1, 0, 1, 0], [0, 2, 4]))
+    backends.SuperLU(matrix).factor(matrix)
+    assert matrix.indices.tolist() == [1, 0, 1, 0]
+
+
+def test_superlus_overflow_is_not_called_out_of_memory(monkeypatch):
+    def overflow(*arguments, **options):
+        raise MemoryError
+
+    matrix = grid_of(CHAIN).graph.matrix()
+    monkeypatch.setattr("scipy.sparse.linalg.splu", overflow)
+    with pytest.raises(MemoryError):
+        backends.SuperLU(matrix).factor(matrix)
+    monkeypatch.setattr(backends, "_SUPERLU_MOST_ENTRIES", 4)
+    with pytest.raises(SolverError, match="32-bit"):
+        backends.SuperLU(matrix).factor(matrix)
+
+
+def test_keys_of_32_bit_pairs_do_not_overflow():
+    ends = np.array([99_999], np.int32)
+    assert pair_keys(ends, ends, 100_000).tolist() == [10**10 - 1]
 
 
 def test_a_wide_conductance_range_is_named(sfsgl):
@@ -83,10 +149,6 @@ def test_a_wide_conductance_range_is_named(sfsgl):
 
 
 def test_a_factor_that_would_not_fit_is_refused_with_its_size(sfsgl, monkeypatch):
-    from sfsgl_cli.model.assemble import assemble
-    from sfsgl_cli.runtime.errors import InputError
-    from sfsgl_cli.simulate.gallery import mesh
-
     graph = assemble(mesh(8000, 3)).graph
     monkeypatch.setenv("SFSGL_MAX_MEMORY_BYTES", "5e6")
     with pytest.raises(InputError, match=r"Cholesky factor \(8,000 nodes, [\d,]+ entries.* needs about 0.0\d+ GB"):

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from sfsgl_cli.linalg.factor import Factor
+from sfsgl_cli.linalg.factor import Factor, SingularError
 from sfsgl_cli.model.arrays import Index, Mask, Matrix
 from sfsgl_cli.model.graph import Graph
-from sfsgl_cli.runtime.errors import SolverError
 
 HELD_OUT = 0.1
 _LARGE, _ROUNDING = 50_000, 1e-9
@@ -113,7 +112,7 @@ def voltage_error(graph: Graph, samples: Samples) -> float:
             return float(np.sqrt(np.mean(residuals**2)))
     try:
         return relative_miss(Factor(graph), samples)
-    except SolverError:
+    except SingularError:
         return 1.0
 
 

@@ -1,4 +1,7 @@
-"""Sparse Cholesky from CHOLMOD (scikit-sparse 0.4 or 0.5) or from SciPy's SuperLU, behind one small interface."""
+"""Sparse Cholesky behind one small interface: from CHOLMOD (scikit-sparse 0.4 or 0.5), or from SciPy.
+
+With SciPy alone, a small matrix goes to SuperLU and a large one to our multifrontal method on SciPy's LAPACK.
+"""
 
 import os
 from importlib import import_module
@@ -7,8 +10,14 @@ from typing import Any, Protocol
 import numpy as np
 import scipy.sparse as sp
 
+from sfsgl_cli.linalg.dissection import Reordering, nested_dissection
 from sfsgl_cli.model.arrays import Index, Matrix, Sparse
-from sfsgl_cli.runtime.errors import InputError
+from sfsgl_cli.runtime.errors import InputError, SolverError
+
+LARGE = 25_000
+"""From this many nodes, nested dissection and compiled code repay the time that they take to start."""
+_COSTLY_OPERATIONS, _COSTLY_FILL = 500, 5
+"""CHOLMOD's rule for trying nested dissection: operations for each entry of `L`, and its entries for each of `G`."""
 
 
 class Backend(Protocol):
@@ -18,6 +27,8 @@ class Backend(Protocol):
     bytes_an_entry: int
     """Peak memory for each entry of the triangular factor, our own copy of it included."""
     order: Index
+    entries: int | None
+    """Of the factor, where the analysis has counted them."""
 
     def factor(self, matrix: Sparse) -> None: ...
 
@@ -34,7 +45,9 @@ class NotPositiveDefinite(ArithmeticError):
 def analyse(matrix: Sparse, dissect: bool = False) -> Backend:
     """`dissect` asks for nested dissection, which takes longer to find and gives a smaller factor."""
     module = _cholmod()
-    return SuperLU(matrix) if module is None else Cholmod(module, matrix, dissect)
+    if module is not None:
+        return Cholmod(module, matrix, dissect)
+    return SuperLU(matrix) if matrix.shape[0] < LARGE else Multifrontal(matrix)
 
 
 def backend_name() -> str:
@@ -61,16 +74,37 @@ class Cholmod:
     def __init__(self, module: Any, matrix: Sparse, dissect: bool) -> None:
         self._module = module
         self._is_new = hasattr(module, "CholeskyFactor")
-        try:
-            self._factor = self._analyse(matrix, "metis" if dissect else "default")
-        except module.CholmodNotInstalledError:
-            self._factor = self._analyse(matrix, "default")
-        self.order = np.array(self._factor.get_perm() if self._is_new else self._factor.P(), dtype=np.int64)
+        self._reordering: Reordering | None = None
+        self.entries: int | None = None
+        is_large = matrix.shape[0] >= LARGE
+        if not (is_large and dissect):
+            self.order = self._analyse(matrix, "amd")
+        if is_large and (dissect or self._is_costly(matrix)):
+            self._dissect(matrix)
 
-    def _analyse(self, matrix: Sparse, ordering: str) -> Any:
+    def _analyse(self, matrix: Sparse, ordering: str) -> Index:
         if self._is_new:
-            return self._module.CholeskyFactor(self._wide(matrix), lower=True, order=ordering)
-        return self._module.analyze(self._wide(matrix), ordering_method=ordering, use_long=True)
+            self._symbolic = self._module.CholeskyFactor(self._wide(matrix), lower=True, order=ordering)
+            return np.array(self._symbolic.get_perm(), dtype=np.int64)
+        self._factor = self._module.analyze(self._wide(matrix), ordering_method=ordering, use_long=True)
+        return np.array(self._factor.P(), dtype=np.int64)
+
+    def _is_costly(self, matrix: Sparse) -> bool:
+        from sfsgl_cli.linalg.fill import eliminate
+
+        counts = eliminate(matrix, self.order).counts
+        self.entries = int(counts.sum())
+        operations = np.sum(counts.astype(np.float64) ** 2)
+        return bool(operations >= _COSTLY_OPERATIONS * self.entries and self.entries >= _COSTLY_FILL * matrix.nnz / 2)
+
+    def _dissect(self, matrix: Sparse) -> None:
+        """CHOLMOD can call METIS itself, but not safely: see `dissection.py`."""
+        from sfsgl_cli.linalg.fill import eliminate
+
+        elimination = eliminate(matrix, nested_dissection(matrix))
+        self._given_order, self._reordering = elimination.order, Reordering(matrix, elimination.order)
+        self.order = elimination.order[self._analyse(self._reordering(matrix), "natural")]
+        self.entries = int(elimination.counts.sum())
 
     def _wide(self, matrix: Sparse) -> Sparse:
         """With 64-bit indices, since a factor can pass 2**31 entries."""
@@ -79,15 +113,26 @@ class Cholmod:
         return wide
 
     def factor(self, matrix: Sparse) -> None:
+        wide = self._wide(self._reordering(matrix) if self._reordering else matrix)
         try:
-            (self._factor.factorize if self._is_new else self._factor.cholesky_inplace)(self._wide(matrix))
+            if self._is_new:
+                # Reading `L` leaves a 0.5 factor simplicial, and it would be many times slower to refactor.
+                self._factor = self._symbolic.copy()
+                self._factor.factorize(wide)
+            else:
+                self._factor.cholesky_inplace(wide)
         except self._module.CholmodNotPositiveDefiniteError:
             raise NotPositiveDefinite from None
         except self._module.CholmodOutOfMemoryError:
             raise MemoryError from None
 
     def solve(self, right: Matrix) -> Matrix:
-        return (self._factor.solve if self._is_new else self._factor.solve_A)(np.asfortranarray(right))
+        solve = self._factor.solve if self._is_new else self._factor.solve_A
+        if self._reordering is None:
+            return solve(np.asfortranarray(right))
+        solution = np.empty(right.shape)
+        solution[self._given_order] = solve(np.asfortranarray(right[self._given_order]))
+        return solution
 
     def lower(self) -> Sparse:
         return self._factor.get_factor(kind="LL", lower=True) if self._is_new else self._factor.L()
@@ -96,27 +141,29 @@ class Cholmod:
 class SuperLU:
     name = "scipy"
     bytes_an_entry = 48
+    entries: int | None = None
 
     def __init__(self, matrix: Sparse) -> None:
         from scipy.sparse.linalg import spilu
 
         # SciPy has no call for the ordering alone; an incomplete factor that drops everything comes close.
-        pattern = sp.csc_matrix((np.ones(matrix.nnz), matrix.indices, matrix.indptr))
+        pattern = sp.csc_matrix((np.ones(matrix.nnz), matrix.indices, matrix.indptr), copy=True)
         pattern.setdiag(4.0 * np.diff(matrix.indptr))
         rough = spilu(pattern, drop_tol=1.0, fill_factor=1, permc_spec="MMD_AT_PLUS_A", **self._symmetric())
         self.order = np.argsort(rough.perm_c)
 
     @staticmethod
     def _symmetric() -> dict[str, Any]:
-        return {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True, "Equil": False}}
+        """Relaxed supernodes assume a postorder, and without one they cost time as the square of the nodes."""
+        return {"diag_pivot_thresh": 0.0, "relax": 1, "options": {"SymmetricMode": True, "Equil": False}}
 
     def factor(self, matrix: Sparse) -> None:
         from scipy.sparse.linalg import splu
 
         try:
             self._factor = splu(matrix[self.order][:, self.order].tocsc(), permc_spec="NATURAL", **self._symmetric())
-        except RuntimeError as error:
-            raise (NotPositiveDefinite if "singular" in str(error) else MemoryError) from None
+        except (RuntimeError, MemoryError, SystemError) as error:
+            raise _superlu_failure(error, matrix) from None
         unmoved = np.arange(len(self.order))
         if not (np.array_equal(self._factor.perm_r, unmoved) and np.array_equal(self._factor.perm_c, unmoved)):
             raise NotPositiveDefinite
@@ -130,3 +177,50 @@ class SuperLU:
         lower = self._factor.L
         scale = np.repeat(np.sqrt(self._factor.U.diagonal()), np.diff(lower.indptr))
         return sp.csc_matrix((lower.data * scale, lower.indices, lower.indptr), shape=lower.shape)
+
+
+_SUPERLU_MOST_ENTRIES = 2**31 // 30
+"""SuperLU asks at first for 30 times the matrix's entries, in a 32-bit count."""
+
+
+def _superlu_failure(error: Exception, matrix: Sparse) -> Exception:
+    if "singular" in str(error):
+        return NotPositiveDefinite()
+    if matrix.nnz >= _SUPERLU_MOST_ENTRIES or isinstance(error, SystemError):
+        return SolverError(f"a matrix of {matrix.nnz:,} entries overflows SuperLU's 32-bit counts; install CHOLMOD")
+    return MemoryError()
+
+
+class Multifrontal:
+    name = SuperLU.name
+    bytes_an_entry = 24
+
+    def __init__(self, matrix: Sparse) -> None:
+        from sfsgl_cli.linalg.fill import eliminate
+        from sfsgl_cli.linalg.fronts import plan_fronts
+
+        import_module("scipy.linalg")  # so that its BLAS is loaded by the time that its threads are set
+        elimination = eliminate(matrix, nested_dissection(matrix))
+        self.order = elimination.order
+        self.entries: int | None = int(elimination.counts.sum())
+        self._reordering = Reordering(matrix, self.order)
+        self._fronts = plan_fronts(self._reordering(matrix), elimination)
+
+    def factor(self, matrix: Sparse) -> None:
+        from sfsgl_cli.linalg.multifrontal import cholesky
+
+        self._lower = None  # frees the last factor before the next is made
+        self._lower = cholesky(self._reordering(matrix), self._fronts, self.entries or 0)
+        if self._lower is None:
+            raise NotPositiveDefinite
+
+    def solve(self, right: Matrix) -> Matrix:
+        from sfsgl_cli.linalg.multifrontal import solve_with
+
+        solution = np.empty(right.shape)
+        for column, given in enumerate(right.T):
+            solution[self.order, column] = solve_with(self._lower, given[self.order])
+        return solution
+
+    def lower(self) -> Sparse:
+        return self._lower

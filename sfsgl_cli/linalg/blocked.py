@@ -24,6 +24,10 @@ class Triangle:
     def entries(self) -> int:
         return len(self.arrays[2])
 
+    @property
+    def block_bytes(self) -> int:
+        return 8 * LANES * len(self.order)
+
     def new_block(self) -> Matrix:
         """Aligned so that no row straddles a cache line."""
         raw = np.empty(len(self.order) * LANES + 8)
@@ -43,7 +47,7 @@ class Triangle:
             *self.arrays, self._panels, block, every if filled is None else filled, every if wanted is None else wanted
         )
 
-    def solve(self, right: Matrix) -> Matrix:
+    def solve(self, right: Matrix, threads: int | None = None) -> Matrix:
         right, solution = np.ascontiguousarray(right, dtype=np.float64), np.empty(right.shape)
 
         def work(part: slice) -> None:
@@ -52,7 +56,7 @@ class Triangle:
             self.solve_block(block)
             _store(block, solution, self.order, part.start, part.stop)
 
-        parallel_map(work, slices(right.shape[1], LANES))
+        parallel_map(work, slices(right.shape[1], LANES), threads)
         return solution
 
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from sfsgl_cli.linalg.factor import Factor
+from sfsgl_cli.linalg.factor import Factor, SingularError
 from sfsgl_cli.model.arrays import Mask
 from sfsgl_cli.model.grid import Grid
-from sfsgl_cli.runtime.errors import InputError, SolverError, log
+from sfsgl_cli.runtime.errors import InputError, log
 
 WARN_ERROR = 1e-7
 REFUSE_ERROR = 1e-3
@@ -16,7 +16,7 @@ def factor_grid(grid: Grid, nodes: Mask | None = None, many_solves: bool = False
     try:
         factor = Factor(grid.graph if nodes is None or nodes.all() else grid.graph.induced(nodes), many_solves)
         error = factor.relative_error()
-    except SolverError:
+    except SingularError:
         error = np.inf
     except InputError as refusal:
         raise InputError(f"{grid.origin}: {refusal}") from None

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import scipy.sparse as sp
 
-from sfsgl_cli.linalg.backends import NotPositiveDefinite, analyse
+from sfsgl_cli.linalg.backends import Multifrontal, NotPositiveDefinite, analyse
 from sfsgl_cli.linalg.pools import blas_threads, without_openmp
 from sfsgl_cli.model.arrays import Matrix, Vector, first_of_each, sum_by
 from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.runtime.errors import SolverError
 from sfsgl_cli.runtime.limits import limit, require_memory
-from sfsgl_cli.runtime.threads import slices, thread_count
+from sfsgl_cli.runtime.threads import affordable_threads, slices, thread_count
 
 if TYPE_CHECKING:
     from sfsgl_cli.linalg.blocked import Triangle
@@ -23,7 +23,11 @@ _THREADED_SIZE = 200_000
 """Below this many nodes the dense blocks of a factor are too small for threaded BLAS to pay."""
 _BLOCKED_COLUMNS = 8
 _BLOCKED_ENTRIES = 30_000_000
-"""A larger factor is mostly dense blocks, which the back end solves with faster than we could copy them."""
+"""A larger factor is mostly dense blocks, which CHOLMOD solves with faster than we could copy them."""
+
+
+class SingularError(SolverError):
+    """The matrix has no Cholesky factor in double precision."""
 
 
 class Factor:
@@ -55,14 +59,15 @@ class Factor:
 
     def _check_memory(self, matrix: Any) -> None:
         size, cost = matrix.shape[0], self._backend.bytes_an_entry
-        self.entries = 0
-        """Of the factor; not counted where even a full one would fit."""
-        if cost * size * (size + 1) / 2 > limit("MEMORY_BYTES"):
+        self.entries = self._backend.entries or 0
+        """Of the factor; 0 where they were not counted, because even a full one would fit."""
+        if not self.entries and cost * size * (size + 1) / 2 > limit("MEMORY_BYTES"):
             from sfsgl_cli.linalg.fill import factor_entries
 
-            entries = self.entries = factor_entries(matrix, self._backend.order)
-            what = f"The Cholesky factor ({size:,} nodes, {entries:,} entries, with {self._backend.name})"
-            require_memory(cost * entries, what)
+            self.entries = factor_entries(matrix, self._backend.order)
+        self.bytes = cost * self.entries
+        what = f"The Cholesky factor ({size:,} nodes, {self.entries:,} entries, with {self._backend.name})"
+        require_memory(self.bytes, what)
 
     def refactor(self, graph: Graph, matrix: Any = None) -> None:
         """Take new conductances on the same edges, keeping the ordering."""
@@ -72,7 +77,7 @@ class Factor:
             try:
                 self._backend.factor(self._anchored(graph).matrix() if matrix is None else matrix)
             except NotPositiveDefinite:
-                raise SolverError("the conductance matrix is singular to working precision") from None
+                raise SingularError("the conductance matrix is singular to working precision") from None
 
     def _threads(self) -> Any:
         return blas_threads(thread_count() if self.graph.size >= _THREADED_SIZE else 1)
@@ -96,8 +101,10 @@ class Factor:
 
     def solve_anchored(self, right: Matrix) -> Matrix:
         """Solve with each floating island tied to ground at its first node."""
-        if right.ndim == 2 and right.shape[1] >= _BLOCKED_COLUMNS and self.entries <= _BLOCKED_ENTRIES:
-            return self.triangle().solve(right)
+        copy_is_cheap = self.entries <= _BLOCKED_ENTRIES or isinstance(self._backend, Multifrontal)
+        if right.ndim == 2 and right.shape[1] >= _BLOCKED_COLUMNS and copy_is_cheap:
+            triangle = self.triangle()
+            return triangle.solve(right, affordable_threads(self.bytes, triangle.block_bytes, "Solving"))
         columns, solution = right.reshape(len(right), -1), np.empty(right.shape)
         with self._threads():
             for part in slices(columns.shape[1], 32):

@@ -18,7 +18,7 @@ from sfsgl_cli.model.grid import Grid
 from sfsgl_cli.model.results import Timings
 from sfsgl_cli.runtime import __version__
 from sfsgl_cli.runtime.progress import Progress, silent
-from sfsgl_cli.runtime.threads import parallel_stream, slices
+from sfsgl_cli.runtime.threads import affordable_threads, parallel_stream, slices
 from sfsgl_cli.verify.budgets import Net
 from sfsgl_cli.verify.exact import Answer, NetSolver, Shard, solves_by_load
 
@@ -40,7 +40,7 @@ class Store(Protocol):
 
 def run_on_threads(batches: "Batches", shards: list[Shard]) -> Iterator[tuple[int, Answer]]:
     with blas_threads(1):
-        yield from enumerate(parallel_stream(batches.solver.answer, shards))
+        yield from enumerate(parallel_stream(batches.solver.answer, shards, batches.threads))
 
 
 @dataclass(frozen=True)
@@ -64,6 +64,8 @@ class Batches:
         self.graph = self.factor.graph
         factored = time.perf_counter()
         self.solver = NetSolver(net, self.factor, solver, by_load)
+        shared, what = self.factor.bytes + self.solver.shared_bytes, f"{grid.origin}: verifying net {net.name}"
+        self.threads = affordable_threads(shared, self.solver.bytes_a_thread, what)
         timings.chol += factored - began
         timings.sol += time.perf_counter() - factored
 

@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sfsgl_cli.linalg.factor import Factor
+from sfsgl_cli.linalg.lanes import LANES
 from sfsgl_cli.model.arrays import Index, Matrix, Sparse, Vector
 from sfsgl_cli.runtime.limits import limit
 from sfsgl_cli.runtime.threads import slices
@@ -17,6 +18,8 @@ from sfsgl_cli.verify.nested import NestedMaximiser
 from sfsgl_cli.verify.sensitivity import Adjoint, Direct
 
 DIRECT_LOADS = 1024
+_LOAD_ARRAYS = 4
+"""About so many arrays of probes by loads are alive in a thread at once."""
 
 
 class Maximiser(Protocol):
@@ -73,6 +76,18 @@ class NetSolver:
         injection = sp.csc_matrix(net.injection[:, self.maximiser.order] * self._sign)
         self.responder = (Direct if by_load else Adjoint)(factor, injection)
         self._local = threading.local()
+
+    @property
+    def bytes_a_thread(self) -> int:
+        """A block of right-hand sides, a floor, and the costs and patterns of the probes in hand."""
+        nodes, loads = self.net.injection.shape
+        return 8 * (nodes * (1 if self.by_load else 1 + LANES) + _LOAD_ARRAYS * min(self.responder.width, nodes) * loads)
+
+    @property
+    def shared_bytes(self) -> int:
+        """Of the response to each load, where those are kept."""
+        nodes, loads = self.net.injection.shape
+        return 8 * nodes * loads * self.by_load
 
     def _work_space(self, count: int) -> tuple[Matrix, Matrix]:
         if not hasattr(self._local, "space"):

@@ -1,0 +1,31 @@
+"""Every finding's stable code, and its level. `docs/findings.md` has the cure for each.
+
+A *note* states an assumption. A *warning* is probably a mistake of the user's. A *doubt* could turn a pass into a
+failure.
+"""
+
+NOTE, WARNING, DOUBT = "note", "warning", "doubt"
+
+_NOTES = """
+    chosen-nodes detailed-3d load-on-supply nets-joined old-file-kept own-resistivity respelled-nodes
+    standing-current static-check supply-ramp text-column unused-supply virtuoso-ground
+"""
+_MEASURED_AGAINST_THE_MARGIN = "coarse-cells standing-unseen supply-varies"
+"""Notes that carry a size, and become doubts where the margin is less."""
+_WARNINGS = """
+    after-end ambiguous-include bare-amperes bare-share baseline-gaps block-model blocks-overlap cold-ambient
+    conductance-range design-unused draft-budgets drops-not-compared excludes-deck floating-island layer-file
+    loads-replaced loads-unlisted loose-limit model-caveat net-not-checked net-without-load no-coordinates no-end
+    no-power no-unit paired-in-order rail-over-limit readings-missing sensor-left-out sign-flipped title-line
+    unconnected-load unused-data unused-setting zero-budget
+"""
+_DOUBTS = """
+    ambiguous-file columns-off control-script current-scale net-unclear no-lateral not-fit several-temperatures
+    supply-without-grid thin-margin unknown-key unknown-option unknown-parameter unused-layer-file
+"""
+
+LEVELS = {
+    **dict.fromkeys((_NOTES + _MEASURED_AGAINST_THE_MARGIN).split(), NOTE),
+    **dict.fromkeys(_WARNINGS.split(), WARNING),
+    **dict.fromkeys(_DOUBTS.split(), DOUBT),
+}

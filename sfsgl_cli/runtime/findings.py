@@ -1,0 +1,114 @@
+"""Findings: whatever a run assumes, leaves out or distrusts. They are logged as they come, and kept for the verdict."""
+
+import logging
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+from sfsgl_cli.runtime.codes import DOUBT, LEVELS, NOTE, WARNING
+from sfsgl_cli.runtime.errors import log
+
+
+@dataclass(frozen=True)
+class Finding:
+    code: str
+    level: str
+    place: str
+    """A file and line, a file, or an option."""
+    message: str
+    size: float | None = None
+    """The most that it is reckoned to add to a drop, in volts or kelvin, where that is known."""
+    waived: bool = False
+
+    def __str__(self) -> str:
+        return f"{self.place}: {self.message}" if self.place else self.message
+
+    @property
+    def stands_in_the_way(self) -> bool:
+        """Of a pass."""
+        return self.level == DOUBT and not self.waived
+
+    def to_json(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @staticmethod
+    def from_json(stored: dict[str, Any]) -> "Finding":
+        """A stored finding never brings a waiver with it, and one whose code we do not know is a doubt."""
+        code, size = str(stored["code"]), stored.get("size")
+        if size is not None and not 0 <= float(size) < float("inf"):
+            raise ValueError("a finding's size is out of range")
+        level = LEVELS.get(code, DOUBT)
+        return Finding(code, level, str(stored["place"]), str(stored["message"]), None if size is None else float(size))
+
+    def scaled(self, factor: float) -> "Finding":
+        """For a corner with more load or more resistance, where what coarse cells hide is that much larger."""
+        return replace(self, size=self.size * factor) if self.size and self.code == "coarse-cells" else self
+
+
+@dataclass(frozen=True)
+class _Recording:
+    findings: list[Finding]
+    waivers: frozenset[str]
+    is_silent: bool = False
+
+
+_recordings: ContextVar[tuple[_Recording, ...]] = ContextVar("recordings", default=())
+
+
+def report(code: str, place: object, message: str, size: float | None = None) -> None:
+    announce(Finding(code, LEVELS[code], str(place), message, size))
+
+
+def announce(finding: Finding) -> None:
+    """Record the finding, and log it unless this run has already. Notes and waived findings are logged as INFO."""
+    recordings = _recordings.get()
+    is_new = not any(recording.is_silent or finding in recording.findings for recording in recordings)
+    for recording in recordings:
+        if finding not in recording.findings:
+            recording.findings.append(finding)
+    if is_new:
+        waived = finding.level != NOTE and any(finding.code in recording.waivers for recording in recordings)
+        level = logging.INFO if waived or finding.level == NOTE else logging.WARNING
+        log.log(level, "%s", finding, extra={"finding": replace(finding, waived=waived)})
+
+
+@contextmanager
+def recorded(waivers: Iterable[str] = ()) -> Iterator[list[Finding]]:
+    """The findings that this thread makes inside the block. How the logger is set makes no difference to them."""
+    recording = _Recording([], frozenset(waivers))
+    token = _recordings.set((*_recordings.get(), recording))
+    try:
+        yield recording.findings
+    finally:
+        _recordings.reset(token)
+
+
+@contextmanager
+def withheld() -> Iterator[None]:
+    """For a trial inside a run: its findings are neither logged nor part of the run's."""
+    token = _recordings.set((_Recording([], frozenset(), is_silent=True),))
+    try:
+        yield
+    finally:
+        _recordings.reset(token)
+
+
+def merged(*groups: Iterable[Finding]) -> tuple[Finding, ...]:
+    """In order, without repeats."""
+    return tuple(dict.fromkeys(finding for group in groups for finding in group))
+
+
+def inherited(findings: Iterable[Finding]) -> tuple[Finding, ...]:
+    """Those that a verdict must still show when it is reached from a file made from this one."""
+    return tuple(
+        finding
+        for finding in findings
+        if finding.level != NOTE or finding.size is not None or finding.code == "static-check"
+    )
+
+
+def warnings_of(findings: Iterable[Finding]) -> list[str]:
+    """The sentences of those that are more than notes."""
+    return [str(finding) for finding in findings if finding.level in (WARNING, DOUBT)]

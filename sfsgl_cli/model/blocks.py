@@ -7,6 +7,7 @@ import numpy as np
 from sfsgl_cli.model.arrays import Index
 from sfsgl_cli.model.grid import Design
 from sfsgl_cli.model.names import Names
+from sfsgl_cli.model.patterns import matches
 from sfsgl_cli.model.places import load_centres, tile_of
 
 BLOCK_PATTERNS = (r"^([^.]+)\.", r"^i_?([^_/]+)[_/]")
@@ -18,10 +19,10 @@ FEW_LOADS = 200
 
 def captures(names: Names, pattern: str) -> tuple[Index, list[str]]:
     """A label for each name by what `pattern` captures in it (-1 with no match), and each label as first spelled."""
-    search = re.compile(pattern, re.IGNORECASE).search
+    ours = pattern in BLOCK_PATTERNS
+    hits = map(re.compile(pattern, re.IGNORECASE).search, names) if ours else matches(pattern, names)
     found = Names.of(
-        "" if match is None else "=" + ("_".join(filter(None, match.groups())) or match[0])
-        for match in map(search, names)
+        "" if match is None else "=" + ("_".join(filter(None, match.groups())) or match[0]) for match in hits
     )
     labels, first = Names.join([Names.of([""]), found]).distinct()
     return labels[1:] - 1, [found[at - 1][1:] for at in first[1:]]

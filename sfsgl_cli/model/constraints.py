@@ -1,8 +1,9 @@
 """Budgets on the loads, and the limit to meet."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from sfsgl_cli.model.quantity import Quantity
+from sfsgl_cli.model.verdict import Policy
 
 
 @dataclass(frozen=True)
@@ -26,3 +27,6 @@ class Constraints:
     total: Quantity | None = None
     limit: Quantity | None = None
     peak_scale: float = 1.0
+    policy: Policy = field(default_factory=Policy)
+    draft: str | None = None
+    """The file, if its budgets are still the placeholders that `sfsgl budget` wrote."""

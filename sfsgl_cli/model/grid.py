@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
-from sfsgl_cli.model.arrays import Index, Sparse, Vector, first_of_each, renumbering
-from sfsgl_cli.model.graph import Graph
+from sfsgl_cli.model.arrays import Index, Sparse, Vector, first_of_each, renumbering, sum_by
+from sfsgl_cli.model.graph import Graph, components
 from sfsgl_cli.model.names import Names
 from sfsgl_cli.model.netlist import Branches, Estimate, Loads
 from sfsgl_cli.model.thermal import Thermal
+from sfsgl_cli.model.unconnected import Unconnected
+from sfsgl_cli.runtime.findings import Finding
 
 HELD = -1
 
@@ -29,6 +32,10 @@ class Design:
     """For each name, the voltage of its net, or the ambient temperature."""
     loads: Loads
     thermal: Thermal | None = None
+    coordinates: str | None = None
+    """A regular expression that finds the places in node names, where the user gave one."""
+    coupled: bool = False
+    """Whether current can pass from one net to another through the grid itself."""
 
     @staticmethod
     def bare(names: Names) -> Design:
@@ -47,6 +54,11 @@ class Design:
     @cached_property
     def node_supply(self) -> Vector:
         return self.supply[self.first_name]
+
+    @cached_property
+    def name_level(self) -> Vector:
+        """For each name, the level of its row's net. That is its supply, except at one end of a lifted source."""
+        return np.where(self.node >= 0, np.append(self.node_supply, 0.0)[self.node], self.supply)
 
     @cached_property
     def injection(self) -> Sparse:
@@ -74,7 +86,8 @@ class Design:
             return self
         keep = np.append(seen, True)[self.node]
         loads = self.loads.renumbered(renumbering(keep), int(keep.sum()))
-        return Design(self.names.take(keep), renumbering(seen)[self.node[keep]], self.supply[keep], loads, self.thermal)
+        node = renumbering(seen)[self.node[keep]]
+        return replace(self, names=self.names.take(keep), node=node, supply=self.supply[keep], loads=loads)
 
     def load_signs(self) -> Vector:
         """For each name, what a positive load injects there: -1 on a power net; 1 on a ground net, or as heat."""
@@ -96,7 +109,7 @@ class Grid:
     resistors: Branches
     """The cards behind `graph`, on the design's names."""
     terminal: Index
-    """For each name, the first name that it is shorted to."""
+    """For each name, the first name that it is tied to by shorts, or by a supply whose return has resistance."""
     origin: str = "grid"
     feed: Vector | None = None
     """Current that flows into each node with no load on, where an island touches more than one voltage."""
@@ -106,8 +119,39 @@ class Grid:
     """The V cards, which give the pads their names."""
     files: tuple[Path, ...] = ()
     """Every file that it was read from."""
+    findings: tuple[Finding, ...] = ()
+    """What reading or learning it assumed or distrusted."""
+    unconnected: Unconnected | None = None
+    """The islands that were dropped."""
+    regrid: Callable[[int, int], Grid] | None = field(default=None, repr=False)
+    """For a floorplan: gives the same stack with so many rows and columns of cells."""
 
     def with_resistances_scaled(self, factor: float) -> Grid:
-        resistors = replace(self.resistors, values=self.resistors.values * factor)
-        feed = None if self.feed is None else self.feed / factor
-        return replace(self, graph=self.graph.scaled(1 / factor), resistors=resistors, feed=feed)
+        regrid = self.regrid
+        return replace(
+            self,
+            graph=self.graph.scaled(1 / factor),
+            resistors=replace(self.resistors, values=self.resistors.values * factor),
+            feed=None if self.feed is None else self.feed / factor,
+            findings=tuple(finding.scaled(factor) for finding in self.findings),
+            regrid=regrid and (lambda rows, columns: regrid(rows, columns).with_resistances_scaled(factor)),
+        )
+
+    @cached_property
+    def joined_levels(self) -> dict[float, list[float]]:
+        """For each net's level, the levels of the nets that are wired to it, directly or not, and its own."""
+        levels = self.design.levels
+        net = np.searchsorted(levels, self.design.node_supply)
+        a, b = net[self.graph.heads], net[self.graph.tails]
+        group = components(len(levels), a[a != b], b[a != b])[1]
+        return {level: [levels[k] for k in np.flatnonzero(group == own)] for level, own in zip(levels, group)}
+
+
+def standing_currents(design: Design, resistors: Branches) -> Vector | None:
+    """The current that enters each row of `G` while every name is at its supply; None where none does."""
+    supply, row = np.append(design.supply, 0.0), np.append(design.node, HELD)
+    step = supply[resistors.second] - supply[resistors.first]
+    live = np.flatnonzero(step)
+    flow, rows = step[live] / resistors.values[live], row[np.append(resistors.first[live], resistors.second[live])]
+    feed = sum_by(rows[rows >= 0], np.append(flow, -flow)[rows >= 0], design.size)
+    return feed if feed.any() else None

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from sfsgl_cli.model.arrays import Matrix
 from sfsgl_cli.model.grid import Design
 from sfsgl_cli.model.names import Names
+from sfsgl_cli.runtime.findings import Finding
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,3 +21,6 @@ class Measurements:
     """The rows of `currents`, where they are not `nodes`."""
     design: Design | None = None
     origin: str = "measurements"
+    findings: tuple[Finding, ...] = ()
+    """What a model learned from them inherits."""
+    has_current_unit: bool = True

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,6 +13,8 @@ from sfsgl_cli.model.names import Names
 from sfsgl_cli.model.thermal import Thermal
 
 GROUND = -1
+SIGN_OFF_ERROR = 0.05
+"""A model whose held-out error is above this is not fit for sign-off."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,21 +42,30 @@ class Branches:
 
 @dataclass(frozen=True, eq=False)
 class Loads:
-    """Load `j` at value `x` injects `x * spread[:, j]` into the node names. It may be anywhere from 0 to its peak."""
+    """Load `j` at value `x` injects `x * spread[:, j]` into the node names.
+
+    It may be anywhere from 0 to its peak; or from minus its `reverse` peak, where its waveform takes both signs.
+    """
 
     names: Names
     spread: Sparse
     nominal: Vector
     peak: Vector
+    reverse: Vector | None = None
+
+    @property
+    def reverse_peak(self) -> Vector:
+        """How far below zero each load may go. Its nominal value is always within its range."""
+        return np.maximum(0.0 if self.reverse is None else self.reverse, np.maximum(-self.nominal, 0.0))
 
     @staticmethod
-    def between(cards: Branches, peak: Vector, size: int) -> Loads:
+    def between(cards: Branches, peak: Vector, size: int, reverse: Vector | None = None) -> Loads:
         """Current sources, each flowing out of its first node into its second, turned so that no peak is negative."""
         turn = np.where(peak < 0, -1.0, 1.0)
         rows, columns = np.append(cards.first, cards.second), np.tile(np.arange(len(cards)), 2)
         real = (rows != GROUND) & np.tile(cards.first != cards.second, 2)
         spread = sp.csc_matrix((np.append(-turn, turn)[real], (rows[real], columns[real])), shape=(size, len(cards)))
-        return Loads(cards.names, spread, cards.values * turn, peak * turn)
+        return Loads(cards.names, spread, cards.values * turn, peak * turn, reverse)
 
     @staticmethod
     def none(size: int) -> Loads:
@@ -64,7 +75,8 @@ class Loads:
         return len(self.peak)
 
     def take(self, chosen: Index | Mask) -> Loads:
-        return Loads(self.names.take(chosen), self.spread[:, chosen], self.nominal[chosen], self.peak[chosen])
+        values = self.nominal[chosen], self.peak[chosen], self.reverse_peak[chosen]
+        return Loads(self.names.take(chosen), self.spread[:, chosen], *values)
 
     def renumbered(self, new: Index, size: int) -> Loads:
         """The same loads with name `i` now at `new[i]`; what was injected at a name that maps to -1 goes."""
@@ -72,7 +84,7 @@ class Loads:
         rows = new[entries.row]
         kept = rows >= 0
         spread = sp.csc_matrix((entries.data[kept], (rows[kept], entries.col[kept])), shape=(size, len(self)))
-        return Loads(self.names, spread, self.nominal, self.peak)
+        return replace(self, spread=spread)
 
 
 @dataclass(frozen=True)
@@ -87,6 +99,13 @@ class Estimate:
     unsettled: int = 0
     fit_for_signoff: bool = True
     caveats: tuple[str, ...] = ()
+    unitless_current: float | None = None
+    """The largest current that it was learned from, where the currents came with no unit."""
+
+    @property
+    def is_fit(self) -> bool:
+        """Fit for sign-off by its own word, and by its figures."""
+        return bool(self.fit_for_signoff) and self.holdout_error is not None and self.holdout_error <= SIGN_OFF_ERROR
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +123,10 @@ class Netlist:
     """True for a bare graph, whose islands need no supply."""
     locate: Callable[[str, int], str] | None = field(default=None, repr=False)
     """Gives `file:line` of the k-th `resistor`, `source` or `load`."""
+    coordinates: str | None = None
+    """A regular expression that finds the places in node names."""
+    shunt: float | None = None
+    """Ohms from every node to ground."""
 
     def where(self, kind: str, index: int) -> str:
         return self.locate(kind, index) if self.locate else self.origin

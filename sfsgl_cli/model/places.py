@@ -1,15 +1,20 @@
 """Coordinates and layers, read from node names."""
 
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from sfsgl_cli.model.arrays import Bytes, Index, Matrix, Sparse, Vector, sum_by
+from sfsgl_cli.model.arrays import Bytes, Index, Mask, Matrix, Sparse, Vector, sum_by
+from sfsgl_cli.model.coordinates import read_by_pattern
 from sfsgl_cli.model.grid import Design
 from sfsgl_cli.model.names import Names, intern
 from sfsgl_cli.runtime.compiled import kernel
 
 UNDERSCORE, DOT, MINUS, ZERO, NINE = b"_.-09"
+_MOST_FIELDS = 6
+_INDEX_BELOW = 32
+"""A field that is a whole number below this in every name may be the index of a layer, a net or a die."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,21 +30,68 @@ class Places:
         return np.array([*self.layers, ""], dtype=object)[self.layer[chosen]].tolist()
 
 
+_known: WeakKeyDictionary[Design, Places] = WeakKeyDictionary()
+
+
 def places_of(design: Design, chosen: Index | None = None) -> Places:
-    """Names end in `<layer>_<x>_<y>`, or in `_<x>_<y>_<layer number>`. A floorplan's cells are at their centres."""
-    names = design.names if chosen is None else design.names.take(chosen)
-    numbers, spans = _trailing_fields(np.array(names.text), names.starts)
-    known = ~np.isnan(numbers[:, 0])
-    labels, first = intern(names.text, spans[known, 0], spans[known, 1])
-    layer = np.full(len(names), -1)
-    layer[known] = labels
-    layers = Names.cut(names.text, spans[known, 0][first], spans[known, 1][first]).tolist()
-    x, y = numbers.T
+    """By the design's pattern, or from the numbers that end the names. A floorplan's cells are at their centres."""
+    if design not in _known:
+        _known[design] = _places_of_all(design)
+    every = _known[design]
+    if chosen is None:
+        return every
+    used, layer = np.unique(np.append(-1, every.layer[chosen]), return_inverse=True)
+    return Places(every.x[chosen], every.y[chosen], layer[1:] - 1, [every.layers[k] for k in used[1:]])
+
+
+def _places_of_all(design: Design) -> Places:
     die = design.thermal.die if design.thermal else None
+    by_pattern = design.coordinates is not None and die is None
+    points, layers = read_by_pattern(design.names, design.coordinates or "") if by_pattern else _read(design.names)
+    labels, first = layers.distinct()
+    x, y = points.T
+    layer = np.full(len(x), -1)
+    layer[~np.isnan(x)] = labels
     if die:
         (width, height), top = die.cell_size, die.outline.bottom + die.outline.height
         x, y = die.outline.left + (y + 0.5) * width, top - (x + 0.5) * height
-    return Places(x, y, layer, layers)
+    return Places(x, y, layer, layers.take(first).tolist())
+
+
+def _read(names: Names) -> tuple[Matrix, Names]:
+    """Each name's x and y, NaN where they are not plain; and the layers of those where they are.
+
+    A name ends in a word and some numbers, with `_` between. Two numbers are x and y, and the word is the layer. Among
+    more, x and y are the first two or the last two, and the rest are indices that make the layer.
+    """
+    fields, cuts = _trailing_fields(np.array(names.text), names.starts)
+    count, word_start, rows = np.sum(~np.isnan(fields), axis=1), cuts[:, -1], np.arange(len(names))
+    at_end, at_start = count == 2, np.zeros(len(names), bool)
+    longer = np.flatnonzero(count > 2)
+    if len(longer):
+        word_length = cuts[longer, count[longer] - 1] - word_start[longer]
+        word = intern(names.text, word_start[longer], word_length)[0]
+        at_end[longer], at_start[longer] = _layouts(fields[longer], count[longer], word)
+    y_field = np.where(at_start, count - 2, 0)
+    points = np.column_stack([fields[rows, y_field + 1], fields[rows, y_field]])
+    known = at_end | at_start
+    points[~known] = np.nan
+    starts = np.where(at_start, cuts[rows, np.maximum(y_field - 1, 0)] + 1, word_start)
+    stops = np.where(at_start, names.starts[1:] - 1, cuts[:, 1])
+    return points, Names.cut(names.text, starts[known], (stops - starts)[known])
+
+
+def _layouts(fields: Matrix, count: Index, word: Index) -> tuple[Mask, Mask]:
+    """Whether x and y can only be the last two numbers, and whether they can only be the first two.
+
+    Names with the same word and as many numbers share a layout. If both readings fit, or neither, there is no telling.
+    """
+    families, family = np.unique(word * (_MOST_FIELDS + 1) + count, return_inverse=True)
+    too_large = ~np.isnan(fields) & ~np.isin(fields, np.arange(_INDEX_BELOW))
+    is_coordinate = np.column_stack([sum_by(family, column, len(families)) > 0 for column in too_large.T])[family]
+    last_two_fit = ~is_coordinate[:, 2:].any(axis=1)
+    first_two_fit = ~np.any(is_coordinate & (np.arange(_MOST_FIELDS) < count[:, None] - 2), axis=1)
+    return last_two_fit & ~first_two_fit, first_two_fit & ~last_two_fit
 
 
 def load_centres(design: Design, spread: Sparse) -> Matrix:
@@ -91,31 +143,21 @@ def _number(text: Bytes, start: int, stop: int) -> float:
 
 @kernel
 def _trailing_fields(text: Bytes, starts: Index) -> tuple[Matrix, Index]:
-    """For each name its two coordinates, and the start and length of its layer."""
+    """For each name, the numbers that end it, last first; and the `_` before each, and where the word before begins."""
     count = len(starts) - 1
-    numbers, spans = np.full((count, 2), np.nan), np.zeros((count, 2), np.int64)
-    cuts = np.zeros(4, np.int64)
+    fields, cuts = np.full((count, _MOST_FIELDS), np.nan), np.zeros((count, _MOST_FIELDS + 1), np.int64)
     for name in range(count):
-        begin, found = starts[name], 0
-        cuts[0] = starts[name + 1] - 1
-        cuts[3] = begin - 1
-        for at in range(cuts[0] - 1, begin - 1, -1):
-            if text[at] == UNDERSCORE and found < 3:
-                found += 1
-                cuts[found] = at
-        if found < 2:
-            continue
-        last, second = _number(text, cuts[1] + 1, cuts[0]), _number(text, cuts[2] + 1, cuts[1])
-        third = _number(text, cuts[3] + 1, cuts[2]) if found == 3 else np.nan
-        if np.isnan(last) or np.isnan(second):
-            continue
-        if np.isnan(third):
-            layer = cuts[3] + 1
-            for at in range(layer, cuts[2]):
-                if text[at] == DOT:  # the end of an instance path
-                    layer = at + 1
-            numbers[name, 0], numbers[name, 1], spans[name, 0], spans[name, 1] = second, last, layer, cuts[2] - layer
-        else:
-            numbers[name, 0], numbers[name, 1] = third, second
-            spans[name, 0], spans[name, 1] = cuts[1] + 1, cuts[0] - cuts[1] - 1
-    return numbers, spans
+        begin, stop, found = starts[name], starts[name + 1] - 1, 0
+        cuts[name, _MOST_FIELDS] = begin
+        for at in range(stop - 1, begin - 1, -1):
+            if text[at] == UNDERSCORE:
+                number = _number(text, at + 1, stop) if found < _MOST_FIELDS else np.nan
+                if np.isnan(number):
+                    cuts[name, _MOST_FIELDS] = at + 1
+                    break
+                fields[name, found], cuts[name, found] = number, at
+                stop, found = at, found + 1
+        for at in range(cuts[name, _MOST_FIELDS], stop):
+            if text[at] == DOT:  # the end of an instance path
+                cuts[name, _MOST_FIELDS] = at + 1
+    return fields, cuts

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from sfsgl_cli.model.arrays import Index, Matrix, Vector
 from sfsgl_cli.model.grid import Grid
 from sfsgl_cli.model.names import Names
+from sfsgl_cli.model.verdict import Policy, Verdict, decide
+from sfsgl_cli.runtime.findings import Finding
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,6 +16,13 @@ class Solution:
     grid: Grid
     value: Vector
     drop: Vector
+    """What the loads cause."""
+    total: Vector | None = None
+
+    @property
+    def total_drop(self) -> Vector:
+        """The whole distance from the supply, standing drop included."""
+        return self.drop if self.total is None else self.total
 
 
 @dataclass(frozen=True)
@@ -45,25 +54,51 @@ class NetResult:
     checked: int
     solved_exactly: int
     worst_drop: float
+    """The most that the loads add at any node, which is at `worst_node`."""
     worst_node: str
     worst_names: Index
-    """The worst few nodes, worst first, as indices into the grid's names."""
+    """The few nodes of largest total drop, worst first, as indices into the grid's names."""
     limit: float | None
     """As a drop or a rise above ambient."""
     violations: int
     budgets: list[BudgetUse]
     pattern: Vector
-    """The value of each of the grid's loads in the worst case."""
+    """The value of each of the grid's loads in the worst case of the first of `worst_names`."""
     standing_drop: float = 0.0
     """The farthest that a node is from the supply with no load on."""
+    worst_total: float | None = None
+
+    @property
+    def total_drop(self) -> float:
+        """The largest sum of a node's standing drop and its worst drop. The limit applies to this."""
+        return self.worst_drop if self.worst_total is None else self.worst_total
 
     @property
     def margin(self) -> float | None:
-        return None if self.limit is None else self.limit - self.worst_drop
+        return None if self.limit is None else self.limit - self.total_drop
 
     @property
     def passed(self) -> bool | None:
-        return None if self.limit is None else self.worst_drop <= self.limit
+        """Whether the limit is kept. Sign off on the whole verification's verdict, which also weighs the doubts."""
+        return None if self.limit is None else self.total_drop <= self.limit
+
+
+@dataclass(frozen=True)
+class RailResult:
+    """Of the loads that run from one net to another, the one that may lose most: its two ends' total drops."""
+
+    load: str
+    sag: float
+    bounce: float
+    limit: float | None
+    """The lower of its two nets'."""
+    loads: int
+    over: int
+    """How many of those loads may lose more than their limit."""
+
+    @property
+    def rail_drop(self) -> float:
+        return self.sag + self.bounce
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,11 +163,27 @@ class Verification:
     timings: Timings
     edges: EdgeResult | None = None
     blocks: list[BlockResult] = field(default_factory=list)
+    standing: Vector | None = None
+    """For each name checked: its distance from the supply with no load on. None where that is zero everywhere."""
+    rail: RailResult | None = None
+    findings: tuple[Finding, ...] = ()
+    policy: Policy = field(default_factory=Policy)
+    keeps_baseline: bool | None = None
+
+    @property
+    def total(self) -> Vector:
+        """For each name checked: what the limit applies to."""
+        return self.upper if self.standing is None else self.upper + self.standing
+
+    @property
+    def verdict(self) -> Verdict:
+        within = [part.passed for part in (*self.nets, self.edges) if part]
+        return decide([*within, self.keeps_baseline], self.findings, self.policy)
 
     @property
     def passed(self) -> bool | None:
-        verdicts = [part.passed for part in (*self.nets, self.edges) if part and part.passed is not None]
-        return all(verdicts) if verdicts else None
+        """False too where no limit is violated but a doubt stands; None with no limit."""
+        return self.verdict.passed
 
 
 @dataclass(frozen=True, eq=False)

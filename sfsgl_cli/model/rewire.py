@@ -6,7 +6,7 @@ import numpy as np
 
 from sfsgl_cli.model.arrays import Index, absent_or_repeated, sum_by
 from sfsgl_cli.model.graph import Graph
-from sfsgl_cli.model.grid import Design, Grid
+from sfsgl_cli.model.grid import Design, Grid, standing_currents
 from sfsgl_cli.model.names import Names
 from sfsgl_cli.model.netlist import GROUND, Branches, Netlist
 from sfsgl_cli.model.thermal import ZERO_CELSIUS, Thermal
@@ -18,14 +18,30 @@ def wire(design: Design, graph: Graph, origin: str) -> Grid:
     held = np.flatnonzero(design.node < 0)[::-1]
     rail = dict(zip(design.supply[held].tolist(), held.tolist()))
     padded = np.flatnonzero(graph.pads > 0)
-    rails = np.array([rail.get(level, GROUND) for level in design.node_supply[padded].tolist()], dtype=np.int64)
-    first = design.first_name[np.append(graph.heads, padded)]
-    second = np.append(design.first_name[graph.tails], rails)
-    resistors = Branches.numbered("R", first, second, 1 / np.append(graph.weights, graph.pads[padded]))
+    heads, tails, fed = _terminals(design, graph, padded, [*rail, 0.0])
+    rails = np.array([rail.get(level, GROUND) for level in design.supply[fed].tolist()], dtype=np.int64)
+    ohms = 1 / np.append(graph.weights, graph.pads[padded])
+    resistors = Branches.numbered("R", np.append(heads, fed), np.append(tails, rails), ohms)
     terminal = np.where(design.node < 0, np.arange(len(design.names)), design.first_name[design.node])
     islands, island = graph.islands()
     floating = bool(np.any(sum_by(island, graph.pads, islands) == 0))
-    return Grid(design, graph, resistors, terminal, origin, floating=floating)
+    feed = standing_currents(design, resistors) if design.coupled else None
+    return Grid(design, graph, resistors, terminal, origin, feed, floating=floating)
+
+
+def _terminals(design: Design, graph: Graph, padded: Index, rails: list[float]) -> tuple[Index, Index, Index]:
+    """The names at the heads, at the tails and at the pads.
+
+    Both ends of a supply whose return has resistance share a row. A wire goes to the end that is in its own net.
+    """
+    heads, tails, fed = (design.first_name[rows] for rows in (graph.heads, graph.tails, padded))
+    for name in np.flatnonzero(design.supply != design.name_level).tolist():
+        row, level = design.node[name], design.supply[name]
+        for ends, rows, others in ((heads, graph.heads, tails), (tails, graph.tails, heads)):
+            ends[(rows == row) & (design.supply[others] == level)] = name
+        if level in rails and design.node_supply[row] not in rails:
+            fed[padded == row] = name
+    return heads, tails, fed
 
 
 def rows_in(design: Design, other: Design) -> Index:
@@ -42,12 +58,25 @@ def adopt(model: Grid, designed: Grid) -> Grid:
     part = design.restricted(rows)
     if part.loads.spread.nnz < design.loads.spread.nnz:
         raise InputError(f"{designed.origin}: some of its loads are on nodes that {model.origin} does not have.")
+    if model.feed is not None or model.design.coupled:
+        return _with_loads_of(model, part)
     new, graph = np.argsort(np.argsort(rows)), model.graph
     graph = Graph.merged(new[graph.heads], new[graph.tails], graph.weights, graph.pads[np.argsort(rows)])
     # Near their pads two nets are both at rest, so under noise an edge from one to the other can stand in for a pad.
-    crossing = part.node_supply[graph.heads] != part.node_supply[graph.tails]
+    crossing = (part.node_supply[graph.heads] != part.node_supply[graph.tails]) & (not part.coupled)
     graph = replace(graph.with_edges(~crossing), pads=graph.with_edges(crossing).degrees())
     return replace(wire(part, graph, model.origin), estimate=model.estimate)
+
+
+def _with_loads_of(model: Grid, design: Design) -> Grid:
+    """A grid that carries current with no load on keeps its own supplies, which that current depends on."""
+    own, rows = model.design, rows_in(design, model.design)
+    if np.any(design.supply[design.names.find(own.names.take(own.first_name))] != own.node_supply):
+        raise InputError(f"{model.origin}: its standing current depends on its supplies, and the design's differ.")
+    at = np.append(own.first_name[np.argsort(rows)], -1)[design.node]
+    same = own.names.find(design.names)
+    loads = design.loads.renumbered(np.where(same >= 0, same, at), len(own.names))
+    return replace(model, design=replace(own, loads=loads))
 
 
 def unused_name(names: Names, wanted: str) -> str:

@@ -1,0 +1,34 @@
+"""What a learned grid's `Estimate` means for a verdict."""
+
+from sfsgl_cli.model.grid import Grid
+from sfsgl_cli.runtime.findings import report
+
+_SCALE_APART = 100.0
+"""Currents this many times above or below the design's were probably written in another unit."""
+
+
+def report_estimate(grid: Grid) -> None:
+    """The findings that a learned grid brings with it, under the loads that it has now."""
+    estimate = grid.estimate
+    if estimate is None:
+        return
+    if estimate.is_fit:
+        for caveat in estimate.caveats:
+            report("model-caveat", grid.origin, caveat)
+    else:
+        error = "unknown" if estimate.holdout_error is None else f"{estimate.holdout_error:.1%}"
+        reasons = [caveat[:1].upper() + caveat[1:] for caveat in estimate.caveats] or [
+            f"Its held-out error is {error}."
+        ]
+        says_so = any("not fit for sign-off" in reason for reason in reasons)
+        report("not-fit", grid.origin, " ".join(["The model is not fit for sign-off."] * (not says_so) + reasons))
+    design = grid.design
+    designed = float((abs(design.injection) @ design.loads.peak).max(initial=0.0))
+    measured, unit = estimate.unitless_current, "W" if design.thermal else "A"
+    if measured and designed and not 1 / _SCALE_APART < measured / designed < _SCALE_APART:
+        report(
+            "current-scale",
+            grid.origin,
+            f"the measured currents have no unit. Read in {unit} they reach {measured:.4g} {unit} at a node, where the "
+            f"design's loads reach {designed:.4g} {unit}. If the unit is wrong, every drop is wrong by that factor.",
+        )

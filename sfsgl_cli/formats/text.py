@@ -2,8 +2,10 @@
 
 import bz2
 import codecs
+import filecmp
 import gzip
 import lzma
+import os
 import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -33,6 +35,33 @@ def suffix_of(path: Path) -> str:
 
 def is_table(path: Path) -> bool:
     return suffix_of(path) in (".csv", ".tsv", ".tab")
+
+
+def path_of(name: str) -> Path:
+    """A path that a file names. Where the locale cannot spell it, it is taken to be in UTF-8 on disk."""
+    try:
+        os.fsencode(name)
+    except UnicodeEncodeError:
+        return Path(os.fsdecode(name.encode(errors="replace")))
+    return Path(name)
+
+
+def readable(text: str) -> str:
+    """Text that may hold such a path, with the bytes that the locale could not read taken as UTF-8."""
+    if text.isascii():
+        return text
+    try:
+        return text.encode(errors="surrogateescape").decode(errors="replace")
+    except UnicodeEncodeError:
+        return text.encode(errors="replace").decode()
+
+
+def differ(path: Path, other: Path) -> bool:
+    """Whether both files are there, with different content."""
+    try:
+        return other.is_file() and not (path.samefile(other) or filecmp.cmp(path, other, shallow=False))
+    except OSError:
+        return False
 
 
 def read_bytes(path: Path) -> bytes:

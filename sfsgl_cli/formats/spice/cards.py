@@ -1,154 +1,87 @@
-"""The grammar of single cards: words, `key=value` pairs, and what R, V, I, L and C cards are worth."""
+"""What one element card puts into a static circuit."""
 
 import math
-import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-import numpy as np
-
-from sfsgl_cli.formats.spice.expressions import NAME, Scope, evaluate
+from sfsgl_cli.formats.spice.expressions import Scope, evaluate
 from sfsgl_cli.formats.spice.numbers import CardError, is_amperes
-from sfsgl_cli.formats.spice.scan import SMALLEST_RESISTANCE
-from sfsgl_cli.runtime.errors import excerpt
+from sfsgl_cli.formats.spice.passives import FindModel, checked_resistance, read_passive
+from sfsgl_cli.formats.spice.settings import Conditions
+from sfsgl_cli.formats.spice.sources import read_source
+from sfsgl_cli.formats.spice.syntax import ARGUMENT, Card, Remark, check_element, multiplier, split_card
 
-_WORD = re.compile(r"""(?:\{[^{}]*\}|'[^']*'|"[^"]*"|[^\s=])+|=""")
-_ARGUMENT = re.compile(r"""\{[^{}]*\}|'[^']*'|[^\s,()]+""")
-_WAVEFORM = re.compile(r"(pulse|pwl|sin|exp)(?![\w$])", re.IGNORECASE)
-_VALUE_KEYS = {"r": ("r", "res", "resistance"), "l": ("l", "inductance"), "c": ("c", "cap", "capacitance")}
-_IGNORED_KEYS = {"r": ("tc", "tc1", "tc2", "noisy", "ac", "w", "l"), "i": ("r", "td"), "v": ("r", "td")}
-"""These change nothing in a static solution at the nominal temperature."""
-_OTHER_ELEMENTS = {
-    **dict.fromkeys("mqjz", "a transistor"),
-    **dict.fromkeys("efgh", "a controlled source"),
-    **dict.fromkeys("sw", "a switch"),
-    "b": "a behavioural source",
-    "d": "a diode",
-    "k": "a mutual inductance",
-    "t": "a transmission line",
-}
+__all__ = [
+    "Card",
+    "Element",
+    "check_coupling",
+    "check_element",
+    "element_value",
+    "in_bare_amperes",
+    "multiplier",
+    "read_element",
+    "split_card",
+]
 
 
-@dataclass(frozen=True, slots=True)
-class Card:
-    """`words` are the positional ones, the card's name first; `keys` are in lower case."""
-
-    words: list[str]
-    keys: dict[str, str]
-
-
-def split_card(text: str) -> Card:
-    tokens = _WORD.findall(text)
-    if "=" not in tokens[1:]:
-        return Card(tokens, {})
-    signs = [at for at, token in enumerate(tokens) if token == "="]
-    words, keys = tokens[: max(signs[0] - 1, 0)], {}
-    for sign, following in zip(signs, [*signs[1:], len(tokens) + 1]):
-        key, value = tokens[sign - 1].lstrip("(,").lower().removeprefix("params:"), tokens[sign + 1 : following - 1]
-        if not words or not NAME.fullmatch(key) or not value:
-            raise CardError("an '=' needs a name before it and a value after it; is the card cut short?")
-        keys[key] = " ".join(value).rstrip(",")
-    return Card(words, keys)
+@dataclass(frozen=True)
+class Element:
+    letter: str
+    value: float
+    peak: float
+    """A load's value of largest magnitude over time."""
+    reverse: float = 0.0
+    """The largest magnitude that a load takes with the other sign."""
+    ohms: float | None = None
+    """An inductor's or a capacitor's resistance at DC, or that in series with a supply; None where it has none."""
+    remarks: list[Remark] = field(default_factory=list)
 
 
-def multiplier(card: Card, scope: Scope) -> float:
-    factor = evaluate(card.keys["m"], scope) if "m" in card.keys else 1.0
-    if factor <= 0:
-        raise CardError(f"the multiplier m={factor:g} must be positive")
-    return factor
-
-
-def check_element(card: Card) -> str:
-    """The lower-case letter of a card that has the outline of a supported element."""
-    letter = card.words[0][0].lower()
-    if letter not in "rvilc":
-        what = _OTHER_ELEMENTS.get(letter)
-        raise CardError(
-            f"{f'{what} is not supported' if what else 'this is not a card that is supported'}: "
-            "a grid has R, V, I, L, C and X cards only"
-        )
-    if len(card.words) < 3:
-        raise CardError("the card is cut short: it needs two nodes and a value")
-    return letter
+def read_element(card: Card, scope: Scope, outer_factor: float, conditions: Conditions, models: FindModel) -> Element:
+    letter = check_element(card)
+    factor = outer_factor * multiplier(card, scope)
+    if letter == "v":
+        element = _supply(card, scope, factor)
+    elif letter == "i":
+        source = read_source(card, scope)
+        peak, reverse = source.extremes()
+        element = Element(letter, factor * source.at_start, factor * peak, factor * reverse)
+    else:
+        passive = read_passive(card, scope, factor, conditions, models)
+        ohms = None if letter == "r" else passive.ohms or None
+        element = Element(letter, passive.value, passive.value, ohms=ohms, remarks=passive.remarks)
+    if not all(map(math.isfinite, (element.value, element.peak, element.reverse, element.ohms or 0.0))):
+        raise CardError("the value is not a finite number")
+    return element
 
 
 def element_value(card: Card, scope: Scope, outer_factor: float) -> tuple[float, float]:
-    """An element's static value, and its value of largest magnitude over time."""
-    letter = check_element(card)
-    factor = outer_factor * multiplier(card, scope)
-    allowed = ("m", *_VALUE_KEYS.get(letter, ("dc",)), *_IGNORED_KEYS.get(letter, ()), *("scale",) * (letter == "r"))
-    unknown = [key for key in card.keys if key not in allowed]
-    if unknown and letter not in "lc":
-        raise CardError(f"the parameter '{excerpt(unknown[0])}' is not supported on this card")
-    if letter in "vi":
-        value, peak = _source_value(card, scope)
-        value, peak = (value * factor, peak * factor) if letter == "i" else (value, peak)
-    else:
-        value = peak = _passive_value(card, letter, scope, factor)
-    if not (math.isfinite(value) and math.isfinite(peak)):
-        raise CardError("the value is not a finite number")
-    return value, peak
+    """An element's static value and its peak, in a deck that has no models and sets no temperature."""
+    element = read_element(card, scope, outer_factor, Conditions(), lambda name: None)
+    return element.value, element.peak
+
+
+def check_coupling(card: Card, scope: Scope) -> None:
+    """A K card. Mutual inductance does nothing at DC."""
+    given = [card.keys["k"]] if "k" in card.keys else []
+    *inductors, coefficient = ["", *card.words[1:], *given]
+    if len(inductors) < 3 or card.keys.keys() - {"k"}:
+        raise CardError("a mutual inductance needs two inductors and a coefficient")
+    evaluate(coefficient, scope)
 
 
 def in_bare_amperes(card: Card) -> bool:
-    return card.words[0][0] in "iI" and any(map(is_amperes, _ARGUMENT.findall(" ".join(card.words[3:]))))
+    return card.words[0][0] in "iI" and any(map(is_amperes, ARGUMENT.findall(" ".join(card.words[3:]))))
 
 
-def _passive_value(card: Card, letter: str, scope: Scope, factor: float) -> float:
-    given = [card.keys[key] for key in _VALUE_KEYS[letter] if key in card.keys] + card.words[3:]
-    if not given:
-        raise CardError("the card is cut short: it has no value")
-    value = evaluate(given[0], scope)
-    if len(given) > 1:
-        raise CardError(f"'{excerpt(given[1])}' follows the value; models and second values are not supported")
-    if letter == "r":
-        value *= (evaluate(card.keys["scale"], scope) if "scale" in card.keys else 1.0) / factor
-        if 0 < value < SMALLEST_RESISTANCE:
-            raise CardError(f"{value:g} ohm is too small to compute with; write 0 for a short")
-    if value < 0:
-        raise CardError(f"the value {excerpt(given[0])} is negative")
-    return value
-
-
-def _source_value(card: Card, scope: Scope) -> tuple[float, float]:
-    """`[DC] value`, `AC magnitude [phase]` and one waveform, in any order."""
-    words, static = (card.keys["dc"].split() if "dc" in card.keys else []) + card.words[3:], None
-    samples: list[float] = []
-    while words:
-        word = words.pop(0)
-        if _WAVEFORM.match(word) and not samples:
-            inside, _, after = " ".join([word, *words]).rpartition(")")
-            if "(" in (inside or after) and not inside:
-                raise CardError("the waveform is cut short: its ')' is missing")
-            shape, *arguments = _ARGUMENT.findall(inside or after)
-            samples = _waveform(shape.lower(), [evaluate(argument, scope) for argument in arguments])
-            words = _WORD.findall(after) if inside else []
-        elif word.lower() == "ac":
-            for _ in range(2):
-                if words and words[0].lower() != "dc" and not _WAVEFORM.match(words[0]):
-                    evaluate(words.pop(0), scope)
-            samples = samples or ([] if words else [0.0])
-        elif word.lower() != "dc":
-            if static is not None:
-                raise CardError(f"'{excerpt(word)}' follows the value; pulse, pwl, sin and exp are the waveforms")
-            static = evaluate(word, scope)
-    values = samples if static is None else [static, *samples]
-    if not values:
-        raise CardError("the card is cut short: it has no value")
-    return values[0], max(values, key=abs)
-
-
-def _waveform(shape: str, numbers: list[float]) -> list[float]:
-    """The value at time 0, then the extremes."""
-    if len(numbers) < 2 or (shape == "pwl" and len(numbers) % 2):
-        raise CardError(f"the {shape} waveform is cut short")
-    if shape == "pwl":
-        times, values = numbers[::2], numbers[1::2]
-        if times != sorted(times):
-            raise CardError("the times of a pwl waveform must not go backwards; is there a decimal comma?")
-        return [values[times.index(0)] if 0 in times else float(np.interp(0, times, values)), *values]
-    if shape == "sin":
-        offset, amplitude, phase = *numbers[:2], numbers[5] if len(numbers) > 5 else 0.0
-        return [offset + amplitude * math.sin(math.radians(phase)), offset + amplitude, offset - amplitude]
-    if len(numbers) > 8 or (len(numbers) > 2 and numbers[2] < 0):
-        raise CardError(f"the {shape} waveform has too many numbers (a decimal comma?) or a negative delay")
-    return numbers[:2]
+def _supply(card: Card, scope: Scope, factor: float) -> Element:
+    source, remarks = read_source(card, scope), []
+    volts, swing = source.as_supply()
+    if swing:
+        # Pads that swing together move a net once, but sources in series add up.
+        topic = "pad" if {"0", "gnd"} & {node.lower() for node in card.words[1:3]} else card.words[0]
+        message = f"it is taken at {volts:g} V, and its waveform strays from that by {swing:g} V"
+        remarks.append(Remark("supply-varies", topic, message, swing))
+    elif volts != source.at_start:
+        remarks.append(Remark("supply-ramp", "", f"it is taken at the voltage that it comes up to, {volts:g} V"))
+    series = checked_resistance(evaluate(card.keys.get("rser", "0"), scope) / factor)
+    return Element("v", volts, volts, ohms=series or None, remarks=remarks)

@@ -75,6 +75,9 @@ class Scope:
                 scope._open.discard(name)
         return found
 
+    def has(self, name: str) -> bool:
+        return name in self.definitions or bool(self.parent and self.parent.has(name))
+
     def _missing(self, name: str) -> float:
         known: list[str] = []
         scope: Scope | None = self

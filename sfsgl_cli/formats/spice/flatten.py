@@ -1,21 +1,26 @@
 """Expand subcircuit instances and evaluate parameters, down to one table of two-terminal cards."""
 
 from array import array
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from sfsgl_cli.formats.spice.cards import Card, element_value, in_bare_amperes, multiplier, split_card
+from sfsgl_cli.formats.spice.cards import Element, check_coupling, in_bare_amperes, read_element
 from sfsgl_cli.formats.spice.expressions import Scope, evaluate
 from sfsgl_cli.formats.spice.numbers import CardError
 from sfsgl_cli.formats.spice.outline import Circuit, Outline, Run, Statement, connection_words
-from sfsgl_cli.formats.spice.scan import CONTINUATION, LOAD, NOTE, RESISTOR, Scan
+from sfsgl_cli.formats.spice.scan import CAPACITOR, CONTINUATION, INDUCTOR, LOAD, NOTE, RESISTOR, SOURCE, Scan
+from sfsgl_cli.formats.spice.settings import Conditions, read_conditions
+from sfsgl_cli.formats.spice.syntax import Card, Remark, multiplier, split_card
 from sfsgl_cli.model.arrays import Bytes, Index, Vector, runs
 from sfsgl_cli.model.names import Names
-from sfsgl_cli.runtime.errors import InputError, excerpt, log
+from sfsgl_cli.runtime.errors import InputError, excerpt
+from sfsgl_cli.runtime.findings import report
 from sfsgl_cli.runtime.limits import enforce, require_memory
 
 BYTES_A_CARD = 250
+VIRTUOSO_GROUND = "gnd!"
+"""Global without being declared so."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +36,11 @@ class Table:
     files: Index
     lines: Index
     paths: list[str]
+    reverses: Vector | None = None
+    """The largest magnitude that each load takes with the other sign than its peak's."""
+    conditions: Conditions = field(default_factory=Conditions)
+    reactive: int = 0
+    """The number of capacitors and inductors."""
 
     def where(self, row: int) -> str:
         return f"{self.paths[self.files[row]]}:{self.lines[row]}"
@@ -50,7 +60,7 @@ def flatten(outline: Outline) -> Table:
     outline.problems.raise_if_any()
     enforce("ELEMENTS", count, f"{outline.top.where}: the expanded element count, {count:,},")
     require_memory(count * BYTES_A_CARD, f"{outline.top.where}: a deck of {count:,} elements")
-    flattener.expand(outline.top, _Instance("", {}, Scope(outline.top.parameters), 1.0))
+    flattener.expand(outline.top, _Instance("", {}, flattener.scope, 1.0))
     outline.problems.raise_if_any()
     return flattener.table()
 
@@ -69,6 +79,11 @@ class _Flattener:
         self._text, self._kinds = bytearray(), bytearray()
         self._numbers, self._origins, self._pieces = array("d"), array("q"), array("q")
         self._amperes: str | None = None
+        self._remarks: dict[tuple[str, str], tuple[str, Remark, int]] = {}
+        """For each code and topic: the place and the remark of the card that stands for them, and how many cards."""
+        self._lossy_inductors = 0
+        self.conditions = read_conditions(outline.settings, Scope(outline.top.parameters), outline.problems)
+        self.scope = Scope(outline.top.parameters, Scope({"temper": self.conditions.temperature}))
 
     def count(self, circuit: Circuit, callers: tuple[Circuit, ...]) -> int:
         """Elements and instances after expansion, found without expanding."""
@@ -118,14 +133,39 @@ class _Flattener:
                     self._cards[item] = card
                 if item.is_instance:
                     self._instantiate(circuit, card, instance)
-                    continue
-                value, peak = element_value(card, instance.scope, instance.factor)
-                kind, origin = ord(card.words[0][0].lower()), self._first_row[item.scan] + item.row
-                self._emit(instance, origin, kind, *card.words[:3], value, peak)  # type: ignore[call-arg, arg-type]
-                if self._amperes is None and in_bare_amperes(card):
-                    self._amperes = item.scan.where(item.row)
+                elif card.words[0][0] in "kK":
+                    check_coupling(card, instance.scope)
+                else:
+                    element = read_element(card, instance.scope, instance.factor, self.conditions, circuit.find_model)
+                    self._add(item, card, element, instance)
             except CardError as error:
                 self._complain(item, error)
+
+    def _add(self, item: Statement, card: Card, element: Element, instance: _Instance) -> None:
+        """The element, and the resistor that it has inside, if any."""
+        name, first, second = card.words[:3]
+        origin, kind = self._first_row[item.scan] + item.row, ord(element.letter)
+        if element.ohms and kind == SOURCE:
+            inner = f"{name}_rser"
+            if self._node(first, instance).lower() in ("0", "gnd", VIRTUOSO_GROUND):
+                outer, second = second, inner
+            else:
+                outer, first = first, inner
+            self._emit(instance, origin, RESISTOR, f"R{inner}", inner, outer, (element.ohms, element.ohms, 0.0))
+        elif element.ohms:
+            self._emit(instance, origin, RESISTOR, name, first, second, (element.ohms, element.ohms, 0.0))
+        if element.ohms and kind == INDUCTOR:
+            self._lossy_inductors += 1
+        else:
+            self._emit(instance, origin, kind, name, first, second, (element.value, element.peak, element.reverse))
+        if self._amperes is None and in_bare_amperes(card):
+            self._amperes = item.scan.where(item.row)
+        for remark in element.remarks:
+            named = remark._replace(message=f"{excerpt(name)}: {remark.message}")
+            where, kept, count = self._remarks.get(remark[:2], (item.scan.where(item.row), named, 0))
+            if (remark.size or 0) > (kept.size or 0):
+                where, kept = item.scan.where(item.row), named
+            self._remarks[remark[:2]] = where, kept, count + 1
 
     def _instantiate(self, circuit: Circuit, card: Card, outer: _Instance) -> None:
         *nodes, name = connection_words(card)
@@ -141,7 +181,9 @@ class _Flattener:
 
     def _node(self, name: str, instance: _Instance) -> str:
         folded = name.lower()
-        return name if folded in self.outline.globals else instance.ports.get(folded) or instance.path + name
+        if folded in self.outline.globals:
+            return name
+        return instance.ports.get(folded) or (name if folded == VIRTUOSO_GROUND else instance.path + name)
 
     def _expand_run(self, run: Run, instance: _Instance) -> None:
         if not instance.path:
@@ -151,11 +193,19 @@ class _Flattener:
             self._plain[run] = _plain_cards(run, self._first_row[run.scan])
         for origin, kind, name, first, second, value in self._plain[run]:
             value = value / instance.factor if kind == RESISTOR else value * instance.factor if kind == LOAD else value
-            self._emit(instance, origin, kind, name, first, second, value, value)
+            self._emit(instance, origin, kind, name, first, second, (value, value, 0.0))
 
     def _emit(
-        self, instance: _Instance, origin: int, kind: int, name: str, first: str, second: str, value: float, peak: float
+        self,
+        instance: _Instance,
+        origin: int,
+        kind: int,
+        name: str,
+        first: str,
+        second: str,
+        numbers: tuple[float, float, float],
     ) -> None:
+        """`numbers` are the value, the peak and the reverse peak."""
         row = self._scanned + len(self._kinds)
         if self._pieces and self._pieces[-2] >= self._scanned:
             self._pieces[-1] += 1
@@ -163,7 +213,7 @@ class _Flattener:
             self._pieces.extend((row, 1))
         self._text += f"{instance.path}{name}\n{self._node(first, instance)}\n{self._node(second, instance)}\n".encode()
         self._kinds.append(kind)
-        self._numbers.extend((value, peak))
+        self._numbers.extend(numbers)
         self._origins.append(origin)
         if row % 65536 == 0:
             enforce("FILE_BYTES", len(self._text), f"{self.outline.top.where}: the expanded deck's size in bytes")
@@ -176,7 +226,7 @@ class _Flattener:
         offsets = np.cumsum([0] + [len(source.data) for source in self.scans])
         file_of = np.repeat(np.arange(len(self.scans), dtype=np.int32), [len(source.rows) for source in self.scans])
         written = Names.from_lines(bytes(self._text))
-        numbers = np.array(self._numbers).reshape(-1, 2)
+        numbers = np.array(self._numbers).reshape(-1, 3)
         kinds = np.append(scanned("kind"), np.frombuffer(bytes(self._kinds), np.uint8))
         order = runs(*np.array(self._pieces, dtype=np.int64).reshape(-1, 2).T)
         order = order[(kinds[order] != CONTINUATION) & (kinds[order] != NOTE)]
@@ -193,10 +243,18 @@ class _Flattener:
             files=file_of[origin],
             lines=scanned("line")[origin],
             paths=[str(source.path) for source in self.scans],
+            reverses=np.append(np.zeros(self._scanned), numbers[:, 2])[order],
+            conditions=self.conditions,
+            reactive=self._lossy_inductors + int(np.isin(kinds[order], (INDUCTOR, CAPACITOR)).sum()),
         )
+        for place, remark, count in self._remarks.values():
+            others = f" ({count:,} such cards in all)" if count > 1 else ""
+            report(remark.code, place, f"{remark.message}{others}.", remark.size)
         bare = np.flatnonzero(scanned("amperes")[origin])
         if where := (table.where(bare[0]) if len(bare) else self._amperes):
-            log.warning(f"{where}: a value ending in 'A' is read as amperes here; ngspice would read it as atto.")
+            report(
+                "bare-amperes", where, "a value ending in 'A' is read as amperes here; ngspice would read it as atto."
+            )
         return table
 
 

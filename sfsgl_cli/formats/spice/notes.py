@@ -2,12 +2,15 @@
 
 | note | meaning |
 |---|---|
-| `format 1` | the version of these notes |
+| `format 2` | the version of these notes |
 | `thermal {"ambient": 318.15}` | values are kelvin and watts |
 | `estimate {...}` | the grid was learned; its held-out error |
 | `floating` | islands need no supply |
 | `node SPELLING "name"` | the true name of a node that SPICE could not spell |
 | `load CARD SHARE PEAK "name"` | the I card is this share of the named load, which has this peak |
+| `reverse CARD PEAK` | the card's load may go this far below zero (from format 2) |
+| `coordinates "regex"` | where node names have their places (from format 2) |
+| `finding {...}` | a finding that the deck inherits from the files that it was made from (from format 2) |
 """
 
 import json
@@ -18,13 +21,18 @@ from dataclasses import asdict, dataclass, field, replace
 import numpy as np
 import scipy.sparse as sp
 
+from sfsgl_cli.model.arrays import Vector
+from sfsgl_cli.model.coordinates import checked_pattern
 from sfsgl_cli.model.grid import Grid
 from sfsgl_cli.model.names import Names
 from sfsgl_cli.model.netlist import Branches, Estimate, Loads
 from sfsgl_cli.model.thermal import Thermal
 from sfsgl_cli.runtime.errors import InputError, excerpt
+from sfsgl_cli.runtime.findings import Finding, inherited
 
-FORMAT = 1
+FORMAT = 2
+_CLEAN = 1e-7
+"""Above this noise, one pad can pass for two under currents that sum to zero. Format 1 called such models fit."""
 
 
 @dataclass
@@ -34,14 +42,22 @@ class Notes:
     floating: bool = False
     nodes: dict[str, str] = field(default_factory=dict)
     parts: dict[str, tuple[float, float, str]] = field(default_factory=dict)
+    reverses: dict[str, float] = field(default_factory=dict)
+    coordinates: str | None = None
+    findings: list[Finding] = field(default_factory=list)
 
     def true_names(self, names: Names) -> Names:
         return Names.of(self.nodes.get(name.lower(), name) for name in names) if self.nodes else names
 
-    def loads(self, cards: Branches, peaks: np.ndarray, size: int) -> tuple[Loads, np.ndarray]:
+    def loads(
+        self, cards: Branches, peaks: np.ndarray, size: int, reverses: Vector | None = None
+    ) -> tuple[Loads, np.ndarray]:
         """The loads that the I cards make up, and the first card of each."""
+        reverses = np.zeros(len(cards)) if reverses is None else reverses
+        if self.reverses:
+            reverses = np.maximum(reverses, [self.reverses.get(name.lower(), 0.0) for name in cards.names])
         if not self.parts:
-            return Loads.between(cards, peaks, size), np.arange(len(cards))
+            return Loads.between(cards, peaks, size, reverses), np.arange(len(cards))
         load_of, first, share, peak = np.zeros(len(cards), np.int64), [], np.ones(len(cards)), []
         names: list[str] = []
         known: dict[str, int] = {}
@@ -57,7 +73,7 @@ class Notes:
         spread = Loads.between(cards, np.ones(len(cards)), size).spread @ shares
         nominal = np.bincount(load_of, cards.values * np.sign(share)) / np.bincount(load_of, np.abs(share))
         largest = np.where(np.abs(nominal) > np.array(peak) * (1 + 1e-9), np.abs(nominal), peak)
-        return Loads(Names.of(names), sp.csc_matrix(spread), nominal, largest), np.array(first)
+        return Loads(Names.of(names), sp.csc_matrix(spread), nominal, largest, reverses[first]), np.array(first)
 
 
 def read_notes(lines: list[tuple[str, str]]) -> Notes:
@@ -80,7 +96,13 @@ def _read_note(notes: Notes, word: str, rest: str = "") -> None:
     elif word == "estimate":
         stored = Estimate(**json.loads(rest))
         error = None if stored.holdout_error is None else float(stored.holdout_error)
-        notes.estimate = replace(stored, holdout_error=error, caveats=tuple(map(str, stored.caveats)))
+        if not 0 <= (error or 0) < math.inf:
+            raise ValueError
+        current = None if stored.unitless_current is None else float(stored.unitless_current)
+        caveats = tuple(map(str, stored.caveats))
+        notes.estimate = replace(stored, holdout_error=error, caveats=caveats, unitless_current=current)
+        if stored.noise > _CLEAN and any("two padded nodes" in caveat for caveat in caveats):
+            notes.estimate = replace(notes.estimate, fit_for_signoff=False)
     elif word == "floating":
         notes.floating = True
     elif word == "node":
@@ -91,6 +113,15 @@ def _read_note(notes: Notes, word: str, rest: str = "") -> None:
         if not (0 < float(share) < math.inf and 0 <= float(peak) < math.inf):
             raise ValueError
         notes.parts[card.lower()] = float(share), float(peak), _name(name)
+    elif word == "reverse":
+        card, peak = rest.split()
+        if not 0 <= float(peak) < math.inf:
+            raise ValueError
+        notes.reverses[card.lower()] = float(peak)
+    elif word == "coordinates":
+        notes.coordinates = checked_pattern(json.loads(rest))
+    elif word == "finding":
+        notes.findings.append(Finding.from_json(json.loads(rest)))
 
 
 def _name(quoted: str) -> str:
@@ -105,10 +136,18 @@ def header_notes(grid: Grid) -> Iterator[str]:
         yield f"*sfsgl estimate {json.dumps(asdict(grid.estimate))}\n"
     if grid.floating:
         yield "*sfsgl floating\n"
+    if grid.design.coordinates:
+        yield f"*sfsgl coordinates {json.dumps(grid.design.coordinates)}\n"
+    for finding in inherited(grid.findings):
+        yield f"*sfsgl finding {json.dumps(finding.to_json())}\n"
 
 
 def node_note(spelling: str, name: str) -> str:
     return f"*sfsgl node {spelling} {json.dumps(name)}\n"
+
+
+def reverse_note(card: str, peak: float) -> str:
+    return f"*sfsgl reverse {card} {peak!r}\n"
 
 
 def load_note(card: str, share: float, peak: float, name: str) -> str:

@@ -10,16 +10,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sfsgl_cli.formats.spice.cards import Card, check_element, split_card
 from sfsgl_cli.formats.spice.numbers import CardError
 from sfsgl_cli.formats.spice.scan import CONTINUATION, NOTE, NOTE_MARK, OTHER, Scan, scan
-from sfsgl_cli.runtime.errors import InputError, Problems, excerpt, log
+from sfsgl_cli.formats.spice.settings import check_command
+from sfsgl_cli.formats.spice.syntax import Card, check_element, split_card
+from sfsgl_cli.formats.text import differ, path_of
+from sfsgl_cli.runtime.errors import InputError, Problems, excerpt
+from sfsgl_cli.runtime.findings import report
 from sfsgl_cli.runtime.limits import enforce
 
-_SKIPPED = re.compile(
-    r"\.(op|opt\w*|width|save|print|plot|probe|tran|temp|title|ac|dc|meas\w*|ic|nodeset|model|four|noise|"
-    r"(un)?prot\w*|backanno)"
-)
+_ANALYSES = "op|tran|ac|dc|noise|four|fft|sens|tf|pz|disto|pss|sp"
+_OUTPUTS = r"width|save|print|plot|probe|graph|watch|lprint|wave|title|meas\w*|backanno|savebias"
+_SKIPPED = re.compile(rf"\.({_ANALYSES}|{_OUTPUTS}|ic|nodeset|(un)?prot\w*)")
+"""Dot cards that ask for an analysis or an output, or say where one starts. None changes the circuit."""
+_SETTINGS = re.compile(r"\.(opt|opti|optio|options?|opts|temp)")
+_SPICE_SYNTAX = re.compile(r"simulator\s+lang\s*=\s*spice", re.IGNORECASE)
 _STARTS_AS_VALUE = re.compile(r"[+-]?(\d|\.\d|nan$|inf$)|[{']|(pulse|pwl|sin|exp)\b|dc$", re.IGNORECASE)
 _INCLUDE_COST = 1000
 """Each inclusion counts as this many elements, which bounds the time that repeated inclusion can take."""
@@ -52,19 +57,26 @@ class Circuit:
     parameters: dict[str, str | float] = field(default_factory=dict)
     body: list[Run | Statement] = field(default_factory=list)
     children: dict[str, Circuit] = field(default_factory=dict)
+    models: dict[str, str] = field(default_factory=dict)
+
+    def find_model(self, name: str) -> str | None:
+        return self.models.get(name.lower()) or (self.parent.find_model(name) if self.parent else None)
 
     def find(self, name: str) -> Circuit | None:
         return self.children.get(name.lower()) or (self.parent.find(name) if self.parent else None)
 
 
 class Outline:
-    def __init__(self, path: Path, problems: Problems) -> None:
+    def __init__(self, path: Path, problems: Problems, scans: dict[Path, Scan] | None = None) -> None:
+        """`scans` receives each file as it is read."""
         self.problems = problems
         self.top = self._current = Circuit("", str(path))
-        self.scans: dict[Path, Scan] = {}
+        self.scans = {} if scans is None else scans
         self.globals = {"0", "gnd"}
         self.notes: list[tuple[str, str]] = []
         """Where each `*sfsgl` comment stands, and its text."""
+        self.settings: list[tuple[str, str]] = []
+        """The same for each `.options` and `.temp` card."""
         self.ended = False
         self._open: list[tuple[Path, str | None]] = []
         self._cards = 0
@@ -90,7 +102,7 @@ class Outline:
             try:
                 if text.startswith("."):
                     self._directive(source, row, text)
-                else:
+                elif not _SPICE_SYNTAX.fullmatch(text):
                     self._current.body.append(Statement(source, row, text[:1] in ("x", "X")))
             except CardError as error:
                 self.problems.add(f"{source.where(row)}: {excerpt(text.split()[0])}: {error}.")
@@ -116,6 +128,8 @@ class Outline:
             text = source.card_text(row)
             keyword, *rest = text.lower().split(None, 2) or [""]
             if control is not None or keyword == ".control":
+                if keyword == ".endc" and control is not None and inside == section:
+                    _check_script(source, control + 1, row)
                 control = None if keyword == ".endc" else row if control is None else control
             elif keyword == ".lib" and len(rest) == 1 and not re.search(r"[./\\]", rest[0]):
                 inside = rest[0].strip("'\"")
@@ -139,13 +153,17 @@ class Outline:
         self.ended = True
         kinds = source.rows["kind"][row + 1 :]
         if np.any((kinds != OTHER) & (kinds != NOTE) & (kinds != CONTINUATION)):
-            log.warning(f"{source.where(row)}: the cards after .end do not count.")
+            report("after-end", source.where(row), "the cards after .end do not count.")
 
     def _directive(self, source: Scan, row: int, text: str) -> None:
         keyword = text.split()[0].lower()
         if _SKIPPED.fullmatch(keyword):
             return
-        if keyword in (".include", ".inc", ".incl", ".lib"):
+        if _SETTINGS.fullmatch(keyword):
+            self.settings.append((source.where(row), text))
+        elif keyword == ".model":
+            self._add_model(text)
+        elif keyword in (".include", ".inc", ".incl", ".lib"):
             self._include(source, row, keyword, text[len(keyword) :].strip())
         elif keyword in (".param", ".params", ".parameter"):
             card = split_card(text)
@@ -162,6 +180,12 @@ class Outline:
             raise CardError("there is nothing for it to end")
         else:
             raise CardError("this dot card is not supported, and skipping it could change the circuit")
+
+    def _add_model(self, text: str) -> None:
+        """It is read only if a card names it, so that a library of transistor models does no harm."""
+        _, name, definition = [*text.split(None, 2), "", ""][:3]
+        if self._current.models.setdefault(name.lower(), definition) != definition:
+            self._current.models[name.lower()] = "defined twice, differently"
 
     def _open_subcircuit(self, where: str, card: Card) -> None:
         words = connection_words(card)
@@ -186,15 +210,19 @@ class Outline:
             rest, section = parts[1], parts[2].strip("'\"").lower()
         if not rest.strip("'\""):
             raise CardError("the card is cut short: it names no file")
-        path = source.path.parent / rest.strip("'\"")
+        name = rest.strip("'\"")
+        path = source.path.parent / path_of(name)
         try:
-            path = path if path.exists() else source.path.parent / rest.strip("'\"").replace("\\", "/")
+            path = path if path.exists() else source.path.parent / path_of(name.replace("\\", "/"))
             is_file = path.is_file()
         except OSError:
             is_file = False
         if not is_file:
             raise CardError(f"there is no file {excerpt(str(path), 200)} (paths are relative to the including file)")
         where = source.where(row)
+        if differ(path, path_of(name)):
+            message = f"{path} is read; the working folder has a different {name}, which some simulators would take."
+            report("ambiguous-include", where, message)
         if (path.resolve(), section) in self._open:
             chain = " -> ".join(opened.name for opened, _ in [*self._open, (path, section)])
             raise InputError(f"{where}: {keyword} makes an include loop ({chain}). Remove one of the includes.")
@@ -202,6 +230,12 @@ class Outline:
         self._cards += _INCLUDE_COST
         enforce("ELEMENTS", self._cards, f"{where}: the element count, with includes expanded,")
         self._read(self._scan(path), section)
+
+
+def _check_script(source: Scan, start: int, stop: int) -> None:
+    for row in range(start, stop):
+        if source.rows["kind"][row] not in (CONTINUATION, NOTE):
+            check_command(source.where(row), source.card_text(row))
 
 
 def connection_words(card: Card) -> list[str]:

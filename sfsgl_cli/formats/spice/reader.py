@@ -4,25 +4,23 @@ from pathlib import Path
 
 import numpy as np
 
-from sfsgl_cli.formats.spice.flatten import Table, flatten
-from sfsgl_cli.formats.spice.notes import read_notes
+from sfsgl_cli.formats.foreign import refuse_if_foreign
+from sfsgl_cli.formats.spice.flatten import VIRTUOSO_GROUND, Table, flatten
+from sfsgl_cli.formats.spice.notes import Notes, read_notes
 from sfsgl_cli.formats.spice.outline import Outline
-from sfsgl_cli.formats.spice.scan import INDUCTOR, LOAD, RESISTOR, SOURCE
+from sfsgl_cli.formats.spice.scan import INDUCTOR, LOAD, RESISTOR, SOURCE, Scan
 from sfsgl_cli.model.arrays import Index, renumbering
+from sfsgl_cli.model.graph import components
 from sfsgl_cli.model.names import Names, intern
-from sfsgl_cli.model.netlist import Branches, Netlist
-from sfsgl_cli.runtime.errors import Problems, log
+from sfsgl_cli.model.netlist import GROUND, Branches, Netlist
+from sfsgl_cli.runtime.errors import InputError, Problems
+from sfsgl_cli.runtime.findings import announce, report
 
 
 def read_deck(path: Path) -> tuple[Netlist, list[Path]]:
     """The netlist, with inductors as shorts and capacitors left open, and every file that was read for it."""
-    outline = Outline(path, Problems())
-    table, notes = flatten(outline), read_notes(outline.notes)
-    if not outline.ended and len(table.kinds):
-        log.warning(f"{path}: the deck has no .end card. Check that it is not cut short.")
-    files = [source.path for source in outline.scans.values()]
-    del outline
-    names, ends = _nodes(table)
+    table, notes, files = _read_cards(path)
+    names, ends = _with_virtuoso_ground(table, *_nodes(table))
     rows = {
         "resistor": np.flatnonzero((table.kinds == RESISTOR) | (table.kinds == INDUCTOR)),
         "source": np.flatnonzero(table.kinds == SOURCE),
@@ -30,21 +28,66 @@ def read_deck(path: Path) -> tuple[Netlist, list[Path]]:
     }
     if _first_line_is_title(table, ends):
         rows = {kind: chosen[chosen > 0] for kind, chosen in rows.items()}
-        log.warning(f"{table.where(0)}: this line is taken as the title, since nothing else touches its two nodes.")
+        report("title-line", table.where(0), "this line is taken as the title, since nothing else touches its nodes.")
+    if table.reactive:
+        report(
+            "static-check",
+            path,
+            f"the analysis is static: capacitors are opens and inductors are shorts ({table.reactive:,} in all). With "
+            "them a waveform can cause a larger drop; that needs --dynamic, which this version does not have.",
+        )
     values = np.where(table.kinds == INDUCTOR, 0.0, table.values)
     resistors, sources, load_cards = (
         Branches(Names.cut(table.text, table.starts[at, 0], table.lengths[at, 0]), ends[at, 0], ends[at, 1], values[at])
         for at in rows.values()
     )
-    loads, first_card = notes.loads(load_cards, table.peaks[rows["load"]], len(names))
+    reverses = None if table.reverses is None else table.reverses[rows["load"]]
+    loads, first_card = notes.loads(load_cards, table.peaks[rows["load"]], len(names), reverses)
     rows["load"] = rows["load"][first_card]
     paths, file_of, lines = table.paths, table.files, table.lines
 
     def locate(kind: str, index: int) -> str:
         return f"{paths[file_of[rows[kind][index]]]}:{lines[rows[kind][index]]}"
 
+    for finding in notes.findings:
+        announce(finding)
+    shunt = None if notes.floating else table.conditions.shunt  # we write one so that ngspice can run a floating grid
     parts = notes.true_names(names), resistors, sources, loads
-    return Netlist(*parts, str(path), notes.thermal, notes.estimate, notes.floating, locate), files
+    marks = notes.thermal, notes.estimate, notes.floating
+    return Netlist(*parts, str(path), *marks, locate, notes.coordinates, shunt), files
+
+
+def _read_cards(path: Path) -> tuple[Table, Notes, list[Path]]:
+    scans: dict[Path, Scan] = {}
+    try:
+        outline = Outline(path, Problems(), scans)
+        table = flatten(outline)
+        if not len(table.kinds):
+            raise InputError(f"{path}: there is no resistor, so there is no grid. Is the file complete?")
+    except InputError:
+        for source in scans.values():
+            refuse_if_foreign(source.path, source.data)
+        raise
+    if not outline.ended:
+        report("no-end", path, "the deck has no .end card. Check that it is not cut short.")
+    return table, read_notes(outline.notes), [source.path for source in scans.values()]
+
+
+def _with_virtuoso_ground(table: Table, names: Names, ends: Index) -> tuple[Names, Index]:
+    """`gnd!` is ground, unless the deck drives it or wires it to ground: then it is a node that can bounce."""
+    alike = np.flatnonzero(np.diff(names.starts) == len(VIRTUOSO_GROUND) + 1)
+    node = np.append(alike, -1)[names.take(alike).find(Names.of([VIRTUOSO_GROUND]))[0]]
+    if node < 0:
+        return names, ends
+    is_source, at_node = table.kinds == SOURCE, np.any(ends == node, axis=1)
+    joins = np.isin(table.kinds, (RESISTOR, INDUCTOR)) | (is_source & (table.values == 0))
+    joins |= is_source & at_node & np.any(ends == GROUND, axis=1)
+    piece = components(len(names) + 1, *(ends[joins] % (len(names) + 1)).T)[1]
+    if piece[node] == piece[GROUND]:
+        return names, ends
+    report("virtuoso-ground", table.where(int(np.argmax(at_node))), f"{names[node]} is taken as ground.")
+    others = np.arange(len(names)) != node
+    return names.take(others), renumbering(others)[ends]
 
 
 def _nodes(table: Table) -> tuple[Names, Index]:

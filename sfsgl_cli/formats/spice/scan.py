@@ -118,7 +118,7 @@ def _values(text: Bytes, starts: Index, lengths: Index, letter: Bytes, at: Index
     values, amperes = parse_numbers(text, starts[at] + skip, lengths[at] - skip)
     with np.errstate(all="ignore"):
         values = np.where(is_resistor, values / factor, values * factor)
-    refused = (at != last) | ~(factor > 0) | np.isinf(factor) | (~is_source & (values < 0))
+    refused = (at != last) | ~(factor > 0) | np.isinf(factor) | (~is_source & (letter != CAPACITOR) & (values < 0))
     refused |= is_resistor & (values > 0) & (values < SMALLEST_RESISTANCE)
     return np.where(refused, np.nan, values), amperes & (letter == LOAD)
 

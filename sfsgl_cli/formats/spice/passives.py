@@ -1,0 +1,140 @@
+"""What R, L and C cards are worth in a static analysis, with their models and at the deck's temperature."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from sfsgl_cli.formats.spice.expressions import Scope, evaluate
+from sfsgl_cli.formats.spice.numbers import CardError
+from sfsgl_cli.formats.spice.scan import SMALLEST_RESISTANCE
+from sfsgl_cli.formats.spice.settings import Conditions
+from sfsgl_cli.formats.spice.syntax import ARGUMENT, Card, Remark, split_card
+from sfsgl_cli.runtime.errors import excerpt
+
+FindModel = Callable[[str], str | None]
+"""Gives what follows a model's name on its `.model` card."""
+
+_VALUE_KEYS = {"r": ("r", "res", "resistance"), "l": ("l", "ind", "inductance"), "c": ("c", "cap", "capacitance")}
+_MODEL_TYPES = {"r": ("r", "res"), "l": ("l", "ind"), "c": ("c", "cap")}
+_ALIASES = {"tc1r": "tc1", "tc2r": "tc2", "tref": "tnom", "t_measured": "tnom", "t_abs": "temp"}
+_REACTIVE_KEYS = "m ic tc tc1 tc2 temp dtemp tnom scale cpar rser rpar"
+_KNOWN_KEYS = {
+    letter: set(keys.split())
+    for letter, keys in {
+        "r": "m scale tc tc1 tc2 tce temp dtemp tnom rsh defw w l noisy noise ac kf af ef wf lf bv_max",
+        "l": f"{_REACTIVE_KEYS} r nt csect length mu il1 il2",
+        "c": f"{_REACTIVE_KEYS} lser rlshunt w l cj cjsw defw defl narrow short di thick vc1 vc2 bv_max",
+    }.items()
+}
+"""Each is modelled below, or changes only noise, ratings, the reactance or the start of a transient."""
+
+
+@dataclass(frozen=True)
+class Passive:
+    value: float
+    """The resistance, inductance or capacitance."""
+    ohms: float | None
+    """Between its nodes at DC; None for an open."""
+    remarks: list[Remark]
+
+
+def read_passive(card: Card, scope: Scope, factor: float, conditions: Conditions, find_model: FindModel) -> Passive:
+    """`factor` is the number of such elements in parallel."""
+    letter, words = card.words[0][0].lower(), card.words[3:]
+    model_name = next((word for word in words if find_model(word) and not scope.has(word.lower())), None)
+    model_type, model = _read_model(find_model(model_name) or "", letter) if model_name else ("", {})
+    own = _spelled_out(card.keys)
+    given = [own[key] for key in _VALUE_KEYS[letter] if key in own] + [word for word in words if word != model_name]
+    defaults = [model[key] for key in _VALUE_KEYS[letter] if key in model]
+    keys = {key: text for key, text in (model | own).items() if key not in _VALUE_KEYS[letter]}
+
+    def number(key: str, default: float = 0.0) -> float:
+        return evaluate(keys[key], scope) if key in keys else default
+
+    value = evaluate(given[0], scope) if given else None
+    if len(given) > 1:
+        raise CardError(f"'{excerpt(given[1])}' follows the value, and is not the name of a .model")
+    unknown = [key for key in keys if key not in _KNOWN_KEYS[letter] and (key, keys[key]) != ("level", "1")]
+    if letter == "r" and (refused := [key for key in unknown if key in own]):
+        raise CardError(f"the parameter '{excerpt(refused[0])}' is not supported on this card")
+    if "m" in model or (model_type == "res" and given and defaults and evaluate(defaults[0], scope) != 1):
+        unknown.append("m" if "m" in model else "r")  # a multiplier to some simulators, and a default to others
+    remarks = [
+        Remark("unknown-parameter", letter + key, f"the parameter '{excerpt(key)}' is not modelled, and is left out")
+        for key in unknown
+    ]
+    if value is None:
+        default = evaluate(defaults[0], scope) if defaults else None
+        value = _from_model(letter, default, bool(model_name), number, conditions)
+    if value < 0 and letter != "c":  # extractors leave small negative capacitors, and at DC any capacitor is an open
+        raise CardError(f"the value {excerpt(given[0]) if given else value} is negative")
+    if letter == "r":
+        value *= number("scale", 1.0) * _heating(number, conditions, remarks) / factor
+        return Passive(value, checked_resistance(value), remarks)
+    leak = checked_resistance(number("rpar") / factor) or None  # LTspice takes Rpar=0 for none
+    if letter == "c":
+        return Passive(value, leak, remarks)
+    series = checked_resistance((number("rser") + number("r")) / factor)
+    return Passive(value, series * leak / (series + leak) if leak else series, remarks)
+
+
+def checked_resistance(ohms: float) -> float:
+    if ohms < 0:
+        raise CardError(f"its resistance comes to {ohms:g} ohm, which is negative")
+    if 0 < ohms < SMALLEST_RESISTANCE:
+        raise CardError(f"{ohms:g} ohm is too small to compute with; write 0 for a short")
+    return ohms
+
+
+def _read_model(text: str, letter: str) -> tuple[str, dict[str, str]]:
+    """The type and the parameters of `type(key=value ...)`, in which the brackets are optional."""
+    found = re.fullmatch(r"(\w*)\s*(?:\((.*)\)|(.*))", text)
+    assert found is not None
+    card = split_card(f".model {found[2] or found[3] or ''}")
+    if found[1].lower() not in _MODEL_TYPES[letter] or len(card.words) > 1:
+        raise CardError(f"its model, '{excerpt(text)}', is not of the form '{letter.upper()}(name=value ...)'")
+    return found[1].lower(), _spelled_out(card.keys)
+
+
+def _spelled_out(keys: dict[str, str]) -> dict[str, str]:
+    """With one name for each parameter, and `tc=a,b` as `tc1` and `tc2`."""
+    keys = {_ALIASES.get(key, key): text for key, text in keys.items()}
+    coefficients = ARGUMENT.findall(keys.pop("tc", ""))
+    if len(coefficients) > 2:
+        raise CardError("tc= takes one or two coefficients")
+    return dict(zip(("tc1", "tc2"), coefficients)) | keys
+
+
+def _from_model(
+    letter: str, default: float | None, has_model: bool, number: Callable[..., float], conditions: Conditions
+) -> float:
+    """The value of a card that has none of its own."""
+    if letter == "r" and number("rsh") and number("l"):
+        width = number("w") * conditions.scale or number("defw")
+        if not width:
+            raise CardError("it has a length and a sheet resistance, and no width")
+        return number("rsh") * number("l") * conditions.scale / width
+    if default is not None:
+        return default
+    if has_model and letter != "r":
+        return 0.0  # set by its geometry, which does not matter at DC
+    raise CardError("the card is cut short: it has no value")
+
+
+def _heating(number: Callable[..., float], conditions: Conditions, remarks: list[Remark]) -> float:
+    """What the deck's highest temperature multiplies a resistance by."""
+
+    def factor_at(celsius: float) -> float:
+        rise = number("temp", celsius + number("dtemp")) - number("tnom", conditions.tnom)
+        if number("tce"):
+            return evaluate(f"1.01 ** ({number('tce') * rise!r})", Scope({}))
+        return 1 + number("tc1") * rise + number("tc2") * rise * rise
+
+    factor = factor_at(conditions.temperature)
+    for other in conditions.temperatures:
+        if factor_at(other) > factor:
+            message = (
+                f"the deck is checked at {conditions.temperature:g} C, and this resistance is higher at {other:g} C"
+            )
+            remarks.append(Remark("several-temperatures", "", message))
+    return factor

@@ -55,7 +55,10 @@ def read_matrix_market(path: Path) -> Netlist:
         edges = upper.maximum(lower).tocoo()
     pads: Vector = np.zeros(size)
     diagonal = rows == cols
-    if is_laplacian and diagonal.any():
+    if is_laplacian:
+        has_diagonal = np.bincount(rows[diagonal], minlength=size) > 0
+        lacking = off & ~(has_diagonal[rows] & has_diagonal[cols])
+        _refuse(path, numbers, lacking, "this is a Laplacian, and one of this entry's nodes has no diagonal entry")
         degree = Graph(edges.row, edges.col, edges.data, pads).degrees()
         pads = np.bincount(rows[diagonal], values[diagonal], size) - degree
         _refuse(path, numbers, diagonal & (pads < -1e-5 * degree)[rows], "the diagonal is less than the row's weights")
@@ -109,10 +112,15 @@ def write_matrix_market(path: Path, graph: Graph) -> None:
 
 
 def _numbered_lines(path: Path, keep_first: bool = False) -> list[tuple[int, str]]:
+    """Without the comments; `keep_first` keeps Matrix Market's banner, which looks like one."""
     lines = enumerate(read_text(path).split("\n")[:-1], 1)
-    return [
-        (k, text) for k, text in lines if not text.lstrip().startswith("%") or (keep_first and "%%M" in text.upper())
-    ]
+    kept, wants_banner = [], keep_first
+    for number, text in lines:
+        is_banner = wants_banner and text.lstrip().lower().startswith("%%matrixmarket")
+        wants_banner &= not is_banner
+        if is_banner or not text.lstrip().startswith("%"):
+            kept.append((number, text))
+    return kept
 
 
 def _sizes(path: Path, line: tuple[int, str], least: int, most: int) -> list[int]:

@@ -1,17 +1,31 @@
 """Open any kind of GRID, by its suffix."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+from sfsgl_cli.formats.foreign import refuse_if_foreign
 from sfsgl_cli.formats.spice.reader import read_deck
-from sfsgl_cli.formats.text import is_table, suffix_of
+from sfsgl_cli.formats.text import is_table, read_utf8, suffix_of
 from sfsgl_cli.model.assemble import assemble
+from sfsgl_cli.model.coordinates import EXAMPLE, checked_pattern
 from sfsgl_cli.model.grid import Grid
 from sfsgl_cli.model.netlist import Netlist
 from sfsgl_cli.model.quantity import Quantity, kelvin
 from sfsgl_cli.model.rewire import adopt, as_thermal
-from sfsgl_cli.runtime.errors import InputError
+from sfsgl_cli.model.thermal import ZERO_CELSIUS
+from sfsgl_cli.runtime.errors import InputError, excerpt
+from sfsgl_cli.runtime.findings import merged, recorded, report
 from sfsgl_cli.runtime.progress import Progress, silent
+from sfsgl_cli.simulate.static import standing_unseen
+
+if TYPE_CHECKING:
+    from sfsgl_cli.simulate.stack import Stack
+
+_HOTSPOT_OPTIONS = ("power", "hotspot_config", "materials", "cells")
+_COLDEST_AMBIENT = 150.0
+"""Kelvin. An ambient below this was more likely meant in Celsius."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +39,7 @@ class GridSource:
     cells: str | None = None
     ambient: str | None = None
     loads: Path | None = None
+    coordinates: str | None = None
 
     @property
     def is_floorplan(self) -> bool:
@@ -33,52 +48,127 @@ class GridSource:
     def at(self, path: Path) -> "GridSource":
         """Another grid, read with those of these options that apply to it."""
         other = replace(self, path=path, loads=None)
-        return other if other.is_floorplan else GridSource(path, ambient=self.ambient)
+        return other if other.is_floorplan else GridSource(path, ambient=self.ambient, coordinates=self.coordinates)
+
+    def report_unused_options(self, *others: Path | None) -> None:
+        """Warn of HotSpot's options where neither this file nor any of the others is HotSpot's."""
+        if not any(path and GridSource(path).is_floorplan for path in (self.path, self.loads, *others)):
+            for flag in _hotspot_flags(self):
+                report("unused-setting", flag, "it is ignored: it goes with a HotSpot .flp or .lcf file only.")
 
 
 def read_grid(source: GridSource, progress: Progress = silent, allow_floating: bool = False) -> Grid:
     """`allow_floating` takes a deck of resistors alone as a bare graph."""
     progress(f"Reading {source.path.name}", 0, 0)
-    has_design = source.loads is not None and not is_table(source.loads)
-    netlist, files = _read_netlist(source.at(source.path) if has_design else source)
-    if allow_floating and not len(netlist.sources) and not len(netlist.loads):
-        netlist = replace(
-            netlist,
-            floating=netlist.floating
-            or min(netlist.resistors.first.min(initial=0), netlist.resistors.second.min(initial=0)) >= 0,
-        )
-    grid = replace(assemble(netlist), files=tuple(files))
+    with recorded() as findings:
+        own = source
+        if source.loads is not None and not is_table(source.loads):
+            source.report_unused_options()
+            own = source.at(source.path)
+        grid = _read_floorplan(own) if own.is_floorplan else _read_circuit(own, allow_floating)
+        if grid.design.thermal and (ambient := grid.design.thermal.ambient) < _COLDEST_AMBIENT:
+            place = "--ambient" if own.ambient else own.hotspot_config or own.path
+            message = f"the ambient, {ambient:g} K, is {ambient - ZERO_CELSIUS:.0f} C. Was {ambient:g} C meant?"
+            report("cold-ambient", place, message)
+    grid = replace(grid, findings=tuple(findings))
     return grid if source.loads is None else with_loads(grid, source, progress)
 
 
 def with_loads(grid: Grid, source: GridSource, progress: Progress = silent) -> Grid:
     """The grid with the loads that `source.loads` names: those of a CSV, or the loads and supplies of a design."""
     assert source.loads is not None
-    if is_table(source.loads):
-        from sfsgl_cli.formats.loads import read_loads
+    with recorded() as findings:
+        if is_table(source.loads):
+            from sfsgl_cli.formats.loads import read_loads
 
-        design = replace(grid.design, loads=read_loads(source.loads, grid.design))
-        return replace(grid, design=design, files=(*grid.files, source.loads))
-    other = read_grid(source.at(source.loads), progress)
-    return replace(adopt(grid, other), files=(*grid.files, *other.files))
+            loaded = replace(grid, design=replace(grid.design, loads=read_loads(source.loads, grid.design)))
+            files: tuple[Path, ...] = (source.loads,)
+        else:
+            other = read_grid(source.at(source.loads), progress)
+            loaded, files = adopt(grid, other), other.files
+            if loaded.estimate and loaded.feed is None:
+                standing_unseen(other)
+        if len(old := grid.design.loads):
+            new, unit = loaded.design.loads, "W" if grid.design.thermal else "A"
+            report(
+                "loads-replaced",
+                source.loads,
+                f"its {len(new):,} load(s), of {new.peak.sum():.4g} {unit}, take the place of the {len(old):,} in "
+                f"{grid.origin}, of {old.peak.sum():.4g} {unit}. They are not added to them.",
+            )
+    loaded = replace(loaded, files=(*grid.files, *files), unconnected=grid.unconnected, regrid=None)
+    return replace(loaded, findings=merged(grid.findings, findings))
+
+
+def with_coordinates(grid: Grid, pattern: str) -> Grid:
+    """The grid with its places read by this pattern, which must fit some of its names."""
+    from sfsgl_cli.model.places import places_of
+
+    design = replace(grid.design, coordinates=_checked(pattern))
+    if not places_of(design).layers:
+        raise InputError(
+            f"--coordinates: '{excerpt(pattern)}' fits no node of {grid.origin}, whose names are like "
+            f"{excerpt(design.node_name(0))}. A pattern looks like '{EXAMPLE}'."
+        )
+    return replace(grid, design=design)
+
+
+def _checked(pattern: str) -> str:
+    try:
+        return checked_pattern(pattern)
+    except InputError as error:
+        raise InputError(f"--coordinates: {error}") from None
+
+
+def _hotspot_flags(source: GridSource) -> list[str]:
+    return [f"--{option.replace('_', '-')}" for option in _HOTSPOT_OPTIONS if getattr(source, option) is not None]
+
+
+def _ambient(source: GridSource) -> float | None:
+    return None if source.ambient is None else kelvin(Quantity.parse(source.ambient, "--ambient"))
+
+
+def _read_floorplan(source: GridSource) -> Grid:
+    from sfsgl_cli.formats.hotspot import load_stack, netlist_of
+
+    if source.coordinates is not None:
+        report("unused-setting", "--coordinates", f"it is ignored for {source.path}, whose cells have their places.")
+    options = source.power, source.hotspot_config, source.materials, source.cells
+    stack, files = load_stack(source.path, *options, _ambient(source))
+    grid = assemble(netlist_of(stack, str(source.path), has_power=source.power is not None))
+    return replace(grid, files=tuple(files), regrid=partial(_regridded, stack, grid.origin))
+
+
+def _regridded(stack: "Stack", origin: str, rows: int, columns: int) -> Grid:
+    from sfsgl_cli.formats.hotspot import netlist_of
+
+    with recorded() as findings:
+        grid = assemble(netlist_of(replace(stack, rows=rows, columns=columns), origin))
+    return replace(grid, findings=tuple(findings))
+
+
+def _read_circuit(source: GridSource, allow_floating: bool) -> Grid:
+    netlist, files = _read_netlist(source)
+    if (ambient := _ambient(source)) is not None:
+        netlist = as_thermal(netlist, ambient)
+    if allow_floating and not len(netlist.sources) and not len(netlist.loads):
+        avoids_ground = min(netlist.resistors.first.min(initial=0), netlist.resistors.second.min(initial=0)) >= 0
+        netlist = replace(netlist, floating=netlist.floating or avoids_ground)
+    if source.coordinates is None:
+        return replace(assemble(netlist), files=tuple(files))
+    grid = assemble(replace(netlist, coordinates=_checked(source.coordinates)))
+    return with_coordinates(replace(grid, files=tuple(files)), source.coordinates)
 
 
 def _read_netlist(source: GridSource) -> tuple[Netlist, list[Path]]:
     path, suffix = source.path, suffix_of(source.path)
-    ambient = None if source.ambient is None else kelvin(Quantity.parse(source.ambient, "--ambient"))
-    if source.is_floorplan:
-        from sfsgl_cli.formats.hotspot import read_stack
-
-        return read_stack(path, source.power, source.hotspot_config, source.materials, source.cells, ambient)
-    for option in ("power", "hotspot_config", "materials", "cells"):
-        if getattr(source, option) is not None:
-            raise InputError(f"{path}: --{option.replace('_', '-')} goes with a HotSpot .flp or .lcf file only.")
+    for flag in _hotspot_flags(source):
+        refuse_if_foreign(path, read_utf8(path))
+        raise InputError(f"{path}: {flag} goes with a HotSpot .flp or .lcf file only.")
     if suffix in (".npz", ".yaml", ".yml", ".ptrace", ".config") or is_table(path):
         raise InputError(f"{path}: a grid is a SPICE deck, a HotSpot .flp or .lcf, a .mtx or a .graph file.")
     if suffix in (".mtx", ".mm", ".graph", ".metis"):
         from sfsgl_cli.formats.graphs import read_matrix_market, read_metis
 
-        netlist, files = (read_matrix_market if suffix in (".mtx", ".mm") else read_metis)(path), [path]
-    else:
-        netlist, files = read_deck(path)
-    return netlist if ambient is None else as_thermal(netlist, ambient), files
+        return (read_matrix_market if suffix in (".mtx", ".mm") else read_metis)(path), [path]
+    return read_deck(path)

@@ -10,6 +10,7 @@ from sfsgl_cli.formats.hotspot_files import (
     Config,
     Floorplan,
     Materials,
+    find_named,
     number,
     read_config,
     read_floorplan,
@@ -20,9 +21,11 @@ from sfsgl_cli.formats.text import content_lines, suffix_of
 from sfsgl_cli.model.netlist import Loads, Netlist
 from sfsgl_cli.model.quantity import parse_shape
 from sfsgl_cli.model.thermal import Layer, Package
-from sfsgl_cli.runtime.errors import InputError, excerpt, log
+from sfsgl_cli.runtime.errors import InputError, excerpt
+from sfsgl_cli.runtime.findings import report
 from sfsgl_cli.runtime.limits import enforce, require_memory
-from sfsgl_cli.simulate.stack import Stack, thermal_netlist
+from sfsgl_cli.simulate.coarseness import RESOLVED_CELLS, hidden_rise
+from sfsgl_cli.simulate.stack import Stack, die_of, thermal_netlist
 
 MAP_MODES = ("center", "avg", "min", "max")
 
@@ -35,45 +38,112 @@ def read_stack(
     cells: str | None,
     ambient: float | None,
 ) -> tuple[Netlist, list[Path]]:
+    stack, files = load_stack(path, power, config_path, materials_path, cells, ambient)
+    return netlist_of(stack, str(path), has_power=power is not None), files
+
+
+def netlist_of(stack: Stack, origin: str, has_power: bool = True) -> Netlist:
+    size = (len(stack.layers) + 2) * stack.rows * stack.columns
+    enforce("ELEMENTS", 3 * size, f"{origin}: the element count of {stack.rows} by {stack.columns} cells")
+    require_memory(900 * size, f"{origin}: a model of {size:,} cells")
+    netlist = thermal_netlist(stack, origin)
+    if not has_power:
+        report("no-power", origin, "no power trace is given (--power), so the grid has no loads.")
+        return replace(netlist, loads=Loads.none(len(netlist.names)))
+    rise, block = hidden_rise(stack, die_of(stack))
+    if rise:
+        message = (
+            f"block {block} is less than {RESOLVED_CELLS} of the {stack.rows}x{stack.columns} cells across, so they "
+            "may hide some of its heat."
+        )
+        report("coarse-cells", origin, message, rise)
+    return netlist
+
+
+def load_stack(
+    path: Path,
+    power: Path | None,
+    config_path: Path | None,
+    materials_path: Path | None,
+    cells: str | None,
+    ambient: float | None,
+) -> tuple[Stack, list[Path]]:
+    """The stack, and every file that it depends on."""
     materials = read_materials(materials_path) if materials_path else Materials()
     config = read_config(config_path, materials) if config_path else Config()
-    values, layer_file = config.values, path if suffix_of(path) == ".lcf" else None
-    if config_path and not layer_file and (named := config.words.get("grid_layer_file")):
-        layer_file = config_path.parent / named
-        log.warning(
-            f"{config.where['grid_layer_file']}: as in HotSpot, the layer file {named} takes the place of {path}."
-        )
-    if layer_file:
-        layers, plans = _read_layers(layer_file, materials)
+    values, layer_files = config.values, _layer_files(path, config, config_path)
+    passed_over: list[Path] = []
+    if layer_files:
+        layers, plans, passed_over = _read_layers(layer_files[0], materials)
     else:
         plans = [read_floorplan(path)]
         plain = tuple(replace(block, resistivity=None) for block in plans[0].blocks)
         chip = Layer(values["t_chip"], values["k_chip"], plans[0].blocks, powered=True)
         layers = [chip, Layer(values["t_interface"], values["k_interface"], plain)]
     _check_package(plans[0], config)
+    _report_departures(config, layers, plans)
     spreader, sink = (Layer(values[f"t_{part}"], values[f"k_{part}"]) for part in ("spreader", "sink"))
     package = Package(values["s_spreader"], spreader, values["s_sink"], sink, values["r_convec"])
     rows, columns = parse_shape(cells, "--cells") if cells else (int(values["grid_rows"]), int(values["grid_cols"]))
-    size = (len(layers) + 2) * rows * columns
-    enforce("ELEMENTS", 3 * size, f"{path}: the element count of {rows} by {columns} cells")
-    require_memory(900 * size, f"{path}: a model of {size:,} cells")
     blocks = [block.name for layer in layers if layer.powered for block in layer.blocks]
     watts = read_trace(power, blocks) if power else np.zeros((1, len(blocks)))
     mode = config.words.get("grid_map_mode", MAP_MODES[0]).lower()
     if mode not in MAP_MODES:
         raise InputError(f"{config.where['grid_map_mode']}: -grid_map_mode must be one of {', '.join(MAP_MODES)}.")
-    settings = package, ambient or values["ambient"], rows, columns, layer_file is not None, mode
-    netlist = thermal_netlist(
-        Stack(plans[0].outline, tuple(layers), watts.mean(axis=0), watts.max(axis=0), *settings), str(path)
-    )
-    if power is None:
-        log.warning(f"{path}: no power trace is given (--power), so the grid has no loads.")
-        netlist = replace(netlist, loads=Loads.none(len(netlist.names)))
-    files = [path, layer_file, *(plan.path for plan in plans), power, config_path, materials_path]
-    return netlist, list(dict.fromkeys(filter(None, files)))
+    settings = package, ambient or values["ambient"], rows, columns, bool(layer_files), mode
+    stack = Stack(plans[0].outline, tuple(layers), watts.mean(axis=0), watts.max(axis=0), *settings)
+    files = [path, *layer_files, *(plan.path for plan in plans), power, config_path, materials_path]
+    return stack, list(dict.fromkeys(filter(None, [*files, *config.files, *passed_over])))
 
 
-def _read_layers(path: Path, materials: Materials) -> tuple[list[Layer], list[Floorplan]]:
+def _layer_files(path: Path, config: Config, config_path: Path | None) -> list[Path]:
+    """The layer file to read, if any, and then any other of its name."""
+    named, is_layer_file = config.words.get("grid_layer_file"), suffix_of(path) == ".lcf"
+    if is_layer_file or not (named and config_path):
+        return [path] * is_layer_file
+    where = config.where["grid_layer_file"]
+    found = find_named(named, config_path, where)
+    if config.asks_for_blocks:
+        if found:
+            message = f"the block model uses no layer file, so {path} is read, and the stack in {named} is not checked."
+            report("unused-layer-file", where, message)
+        return []
+    if not found:
+        raise InputError(f"{where}: there is no layer file {excerpt(named)} beside the config.")
+    report("layer-file", where, f"as in HotSpot, the layer file {named} takes the place of {path}.")
+    return found
+
+
+def _report_departures(config: Config, layers: list[Layer], plans: list[Floorplan]) -> None:
+    """Say where HotSpot, given this config, would solve another model than ours."""
+    if config.asks_for_blocks:
+        message = "the config asks for HotSpot's block model. The grid model is used; the two differ by a few kelvin."
+        report("block-model", config.where["model_type"], message)
+        if config.switch("block_omit_lateral"):
+            message = "the config asks for no lateral flow in the die. Ours has it, which makes hot blocks much cooler."
+            report("no-lateral", config.where["block_omit_lateral"], message)
+    if config.switch("detailed_3d"):
+        message = (
+            "HotSpot 7.0 adds half the convection resistance again under -detailed_3D on. We do not, nor does 6.0."
+        )
+        report("detailed-3d", config.where["detailed_3d"], message)
+        return
+    for layer, plan in zip(layers, plans):
+        own = [block.resistivity for block in layer.blocks if block.resistivity]
+        if np.allclose(own, 1 / layer.conductivity):
+            continue
+        if config.switch("detailed_3d") is None:
+            message = "its blocks' own resistivities are used, as HotSpot does only under -detailed_3D on."
+            report("own-resistivity", plan.path, message)
+        else:
+            message = f"-detailed_3D is off, so HotSpot would ignore the resistivities in {plan.path}, which we use."
+            report("columns-off", config.where["detailed_3d"], message)
+        return
+
+
+def _read_layers(path: Path, materials: Materials) -> tuple[list[Layer], list[Floorplan], list[Path]]:
+    """The layers, their floorplans, and the other files that have a floorplan's name."""
+    passed_over: list[Path] = []
     lines = [(f"{path}:{line}", text) for line, text in content_lines(path)][::-1]
     layers: list[Layer] = []
     plans: list[Floorplan] = []
@@ -107,13 +177,13 @@ def _read_layers(path: Path, materials: Materials) -> tuple[list[Layer], list[Fl
             raise InputError(
                 f"{where}: {excerpt(name)} describes microchannels, and microfluidic cooling is not modelled."
             )
-        found = [folder / name.replace("\\", "/") for folder in (path.parent, Path()) if len(name) < 250]
-        if not (found := [candidate for candidate in found if candidate.is_file()]):
+        if not (found := find_named(name, path, where)):
             raise InputError(f"{where}: there is no floorplan {excerpt(name)} beside the layer file.")
         plans.append(read_floorplan(found[0]))
+        passed_over += found[1:]
         _check_extent(plans[0], plans[-1], where)
         layers.append(Layer(thickness, conductivity, plans[-1].blocks, powered, lateral))
-    return layers, plans
+    return layers, plans, passed_over
 
 
 def _check_extent(first: Floorplan, plan: Floorplan, where: str) -> None:

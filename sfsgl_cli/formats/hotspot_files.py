@@ -7,13 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
-from sfsgl_cli.formats.text import content_lines
+from sfsgl_cli.formats.foreign import refuse_if_foreign
+from sfsgl_cli.formats.text import content_lines, differ, path_of, read_utf8
 from sfsgl_cli.model.arrays import Matrix
 from sfsgl_cli.model.thermal import Block
-from sfsgl_cli.runtime.errors import InputError, Problems, excerpt, log, suggestion
+from sfsgl_cli.runtime.errors import InputError, Problems, excerpt, suggestion
+from sfsgl_cli.runtime.findings import report
 
 ROUNDING = 2e-4
-"""Blocks may overlap, and layers differ, by this share of the die's side: floorplans round to micrometres."""
+"""Blocks may overlap unremarked, and layers differ, by this share of the die's side: floorplans are rounded."""
 DEFAULTS = {
     **{"t_chip": 1.5e-4, "k_chip": 100.0, "t_interface": 2e-5, "k_interface": 4.0},
     **{"s_spreader": 0.03, "t_spreader": 1e-3, "k_spreader": 400.0, "s_sink": 0.06, "t_sink": 6.9e-3, "k_sink": 400.0},
@@ -26,14 +28,18 @@ _NOT_MODELLED = {
     "leakage_used": "the temperature-leakage loop",
     "package_model_used": "the detailed package and fan model",
 }
-_KNOWN = [*DEFAULTS, *_NOT_MODELLED, *(f"material_{part}" for part in _PARTS), "grid_layer_file", "grid_map_mode"]
-_IGNORED = re.compile(
-    r"p_\w+|c_convec|\w+_sec|[nts]_(metal|c4|sub|solder|pcb)|init_\w+|\w*(steady|transient)_file|sampling_intvl|"
-    r"base_proc_freq|dtm_used|thermal_threshold|model_type|leakage_mode|package_config_file|block_omit_lateral|"
-    r"pump\w+|inlet_temperature|(coolant|wall)_material|htc|wrap_l2|l2_label|model_rim|rim_thickness|compact_ratio|"
-    r"n_orients|p0|davg|kmoves|rcool|rreject|nmax|lambda[atw]|detailed_3d|materials_file"
+_ON, _OFF = ("1", "1.0", "on", "true"), ("0", "0.0", "off", "false")
+_CHOICES = {"model_type": ("grid", "block"), "detailed_3d": _ON + _OFF, "block_omit_lateral": _ON + _OFF}
+_FILES = ("grid_layer_file", "materials_file")
+_KNOWN = [*DEFAULTS, *_NOT_MODELLED, *(f"material_{part}" for part in _PARTS), *_CHOICES, *_FILES, "grid_map_mode"]
+_HARMLESS = re.compile(
+    r"p_(chip|interface|spreader|sink)|c_convec|init_(file|temp)|(grid_)?(steady|transient)_file|sampling_intvl|"
+    r"base_proc_freq|dtm_used|thermal_threshold|"
+    r"wrap_l2|l2_label|model_rim|rim_thickness|compact_ratio|n_orients|p0|davg|kmoves|rcool|rreject|nmax|lambda[atw]|"
+    r"[rc]_convec_sec|[nts]_(metal|c4|sub|solder|pcb)|leakage_mode|package_config_file|"
+    r"pumping_pressure|pump_internal_res|inlet_temperature|(coolant|wall)_material|htc"
 )
-"""Keys of the transient solver, the floorplanner, the block model, and the models that are switched off."""
+"""Keys of the transient solver, of the floorplanner, and of the models that must be switched off."""
 
 
 def number(text: str, where: str, what: str, least: float | None = None) -> float:
@@ -87,6 +93,7 @@ def read_floorplan(path: Path) -> Floorplan:
             lines[name.lower()] = line
         except InputError as error:
             problems.add(str(error))
+            refuse_if_foreign(path, read_utf8(path))
     problems.raise_if_any()
     if not blocks:
         raise InputError(f"{path}: the floorplan has no blocks.")
@@ -100,6 +107,7 @@ def read_floorplan(path: Path) -> Floorplan:
 
 def _check_overlaps(plan: Floorplan, low: Matrix, high: Matrix) -> None:
     slack, problems = ROUNDING * max(plan.outline.width, plan.outline.height), Problems()
+    overlaps, first = 0, None
     order = np.argsort(low[:, 0], kind="stable")
     stops = np.searchsorted(low[order, 0], high[order, 0])
     for at, block in enumerate(order):
@@ -108,13 +116,33 @@ def _check_overlaps(plan: Floorplan, low: Matrix, high: Matrix) -> None:
         others = order[at + 1 : stops[at]]
         shared = np.minimum(high[block], high[others]) - np.maximum(low[block], low[others])
         allowed = np.minimum(slack, 0.5 * np.minimum(high[block] - low[block], high[others] - low[others]))
-        for other in others[np.all(shared > allowed, axis=1)]:
-            a, b = sorted((block, other))
-            problems.add(
-                f"{plan.path}:{plan.lines[b]}: block {plan.blocks[b].name} overlaps {plan.blocks[a].name} "
-                f"(line {plan.lines[a]}). The columns are width, height, left and bottom."
-            )
+        overlapped = others[np.all(shared > allowed, axis=1)]
+        overlaps += len(overlapped)
+        if first is None and len(overlapped):
+            first = sorted((block, overlapped[0]))
     problems.raise_if_any()
+    if first:
+        a, b = first
+        report(
+            "blocks-overlap",
+            f"{plan.path}:{plan.lines[b]}",
+            f"block {plan.blocks[b].name} overlaps {plan.blocks[a].name} (line {plan.lines[a]}; {overlaps:,} such "
+            "pair(s) in all). As in HotSpot, their powers add. The columns are width, height, left and bottom.",
+        )
+
+
+def find_named(name: str, naming_file: Path, where: str) -> list[Path]:
+    """The file of this name beside the one that names it, or else in the working folder, where HotSpot looks.
+
+    Where the two are there and differ, both are given, and that is a doubt.
+    """
+    relative = path_of(name.replace("\\", "/"))
+    found = [path for path in (naming_file.parent / relative, relative) if len(name) < 250 and path.is_file()]
+    if len(found) < 2 or not differ(*found):
+        return found[:1]
+    message = f"two different files are named {name}: {found[0]} is read, and HotSpot would read the working folder's."
+    report("ambiguous-file", where, message)
+    return found
 
 
 def read_trace(path: Path, blocks: list[str]) -> Matrix:
@@ -186,9 +214,20 @@ class Config:
     values: dict[str, float] = field(default_factory=lambda: dict(DEFAULTS))
     words: dict[str, str] = field(default_factory=dict)
     where: dict[str, str] = field(default_factory=dict)
+    files: list[Path] = field(default_factory=list)
+    """The materials file that it names, where that was read."""
+
+    def switch(self, key: str) -> bool | None:
+        """Whether it is on; None where the config does not say."""
+        return self.words[key].lower() in _ON if key in self.words else None
+
+    @property
+    def asks_for_blocks(self) -> bool:
+        return self.words.get("model_type", "").lower() == "block"
 
 
 def read_config(path: Path, materials: Materials) -> Config:
+    """If there are no `materials` yet, it gains those of the config's own materials file."""
     config, problems, lines = Config(), Problems(), list(content_lines(path))
     if not lines:
         raise InputError(f"{path}: the config has no settings. Leave out --hotspot-config to use the defaults.")
@@ -198,6 +237,9 @@ def read_config(path: Path, materials: Materials) -> Config:
         except InputError as error:
             problems.add(str(error))
     problems.raise_if_any()
+    if (named := config.words.get("materials_file")) and not materials.known:
+        config.files = find_named(named, path, config.where["materials_file"])
+        materials.known.update(read_materials(config.files[0]).known if config.files else {})
     for part in _PARTS:
         if name := config.words.get(f"material_{part}"):
             config.values[f"k_{part}"] = materials.conductivity(name, config.where[f"material_{part}"])
@@ -210,18 +252,17 @@ def _read_setting(config: Config, where: str, flag: str, text: str = "") -> None
         raise InputError(f"{where}: expected '-key value', and found '{excerpt(f'{flag} {text}'.strip())}'.")
     if key in config.where and config.words.get(key, "(null)") != text:
         raise InputError(f"{where}: -{key} is already set, to another value, at {config.where[key]}.")
-    if key in _NOT_MODELLED and text.lower() not in ("0", "0.0", "off", "false"):
+    if key in _NOT_MODELLED and text.lower() not in _OFF:
         raise InputError(f"{where}: -{key} turns on {_NOT_MODELLED[key]}, which is not modelled. Set it to 0.")
+    if key in _CHOICES and text.lower() not in _CHOICES[key]:
+        raise InputError(f"{where}: -{key} must be one of {', '.join(_CHOICES[key])}, and is '{excerpt(text)}'.")
     if key in DEFAULTS:
         config.values[key] = number(text, where, f"-{key}", 0.0 if key == "r_convec" else None)
         if key.startswith("grid_") and config.values[key] % 1:
             raise InputError(f"{where}: -{key} must be a whole number.")
-        if key == "ambient" and config.values[key] < 150:
-            log.warning(f"{where}: -ambient is in kelvin, and {text} K is {config.values[key] - 273.15:.0f} C.")
     if key in _KNOWN:
         config.where[key] = where
         config.words.update({key: text} if text != "(null)" else {})
-    elif not _IGNORED.fullmatch(key):
-        log.warning(
-            f"{where}: -{excerpt(key)} is not a HotSpot key that is known here; it is ignored.{suggestion(key, _KNOWN)}"
-        )
+    elif not _HARMLESS.fullmatch(key):
+        hint = suggestion(key, _KNOWN)
+        report("unknown-key", where, f"-{excerpt(key)} is not a HotSpot key that is known here; it is ignored.{hint}")

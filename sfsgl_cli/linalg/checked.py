@@ -5,7 +5,8 @@ import numpy as np
 from sfsgl_cli.linalg.factor import Factor, SingularError
 from sfsgl_cli.model.arrays import Mask
 from sfsgl_cli.model.grid import Grid
-from sfsgl_cli.runtime.errors import InputError, log
+from sfsgl_cli.runtime.errors import InputError
+from sfsgl_cli.runtime.findings import report
 
 WARN_ERROR = 1e-7
 REFUSE_ERROR = 1e-3
@@ -23,9 +24,11 @@ def factor_grid(grid: Grid, nodes: Mask | None = None, many_solves: bool = False
     if error > REFUSE_ERROR:
         raise InputError(f"{grid.origin}: the conductance range is too wide to solve accurately. {_extremes(grid)}")
     if error > WARN_ERROR:
-        log.warning(
-            f"{grid.origin}: the conductance range costs accuracy: the residual shows a relative error of about "
-            f"{error:.0e}. {_extremes(grid)}"
+        report(
+            "conductance-range",
+            grid.origin,
+            f"the conductance range costs accuracy: the residual shows a relative error of about "
+            f"{error:.0e}. {_extremes(grid)}",
         )
     return factor, error
 

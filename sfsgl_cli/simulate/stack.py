@@ -34,20 +34,16 @@ class Stack:
     map_mode: str = "center"
 
 
-def thermal_netlist(stack: Stack, origin: str) -> Netlist:
-    package = stack.package
-    layers = (*stack.layers, package.spreader, package.sink)
+def die_of(stack: Stack) -> Die:
+    layers = (*stack.layers, stack.package.spreader, stack.package.sink)
     thicknesses, floorplans, powered = zip(*((layer.thickness, layer.blocks, layer.powered) for layer in layers))
-    die = Die(
-        stack.outline,
-        stack.rows,
-        stack.columns,
-        thicknesses,
-        floorplans,
-        powered,
-        stack.from_layer_file,
-        stack.map_mode,
-    )
+    hotspot = stack.from_layer_file, stack.map_mode
+    return Die(stack.outline, stack.rows, stack.columns, thicknesses, floorplans, powered, *hotspot)
+
+
+def thermal_netlist(stack: Stack, origin: str) -> Netlist:
+    package, die = stack.package, die_of(stack)
+    layers = (*stack.layers, package.spreader, package.sink)
     cell = np.arange(len(layers) * die.rows * die.columns).reshape(len(layers), die.rows, die.columns)
     (width, height), ambient = die.cell_size, cell.size + len(RIM_NAMES)
     wires: list[_Wire] = []
@@ -73,14 +69,15 @@ def thermal_netlist(stack: Stack, origin: str) -> Netlist:
 
 
 def _resistivity(die: Die, layer: Layer) -> Matrix:
-    """Materials that share a cell conduct in parallel, each by its share of the area."""
-    conductivity = np.full(die.rows * die.columns, layer.conductivity)
+    """Materials that share a cell conduct in parallel, each by its share of the area. Overlaps count once."""
+    covered, conducting = np.zeros((2, die.rows * die.columns))
     for block in layer.blocks:
         if block.resistivity is not None:
             cells, areas = die.overlap(block)
-            conductivity[cells] += (1 / block.resistivity - layer.conductivity) * areas / np.prod(die.cell_size)
-    least = min([layer.conductivity, *(1 / block.resistivity for block in layer.blocks if block.resistivity)])
-    return 1 / np.maximum(conductivity, least).reshape(die.rows, die.columns)
+            covered[cells] += areas / np.prod(die.cell_size)
+            conducting[cells] += areas / np.prod(die.cell_size) / block.resistivity
+    conductivity = conducting / np.maximum(covered, 1) + layer.conductivity * np.maximum(1 - covered, 0)
+    return 1 / conductivity.reshape(die.rows, die.columns)
 
 
 def _rims(die: Die, package: Package, cell: Index, ambient: int) -> list[_Wire]:

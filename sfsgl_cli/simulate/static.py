@@ -6,6 +6,7 @@ from sfsgl_cli.linalg.checked import factor_grid
 from sfsgl_cli.model.grid import Grid
 from sfsgl_cli.model.results import Solution
 from sfsgl_cli.runtime.errors import InputError
+from sfsgl_cli.runtime.findings import report
 
 
 def solve_static(grid: Grid) -> Solution:
@@ -16,7 +17,16 @@ def solve_static(grid: Grid) -> Solution:
         raise InputError(f"{grid.origin}: the grid has no loads, so every drop would be zero. Is the file complete?")
     factor, _ = factor_grid(grid)
     change = design.by_name(factor.solve(design.injection @ design.loads.nominal))
-    unloaded = design.supply if grid.feed is None else design.supply + design.by_name(factor.solve(grid.feed))
+    standing = 0.0 if grid.feed is None else design.by_name(factor.solve(grid.feed))
     if not np.all(np.isfinite(change)):
         raise InputError(f"{grid.origin}: the loads and resistances are too large to compute with.")
-    return Solution(grid, unloaded + change, np.abs(change))
+    return Solution(grid, design.supply + standing + change, np.abs(change), np.abs(standing + change))
+
+
+def standing_unseen(grid: Grid) -> None:
+    """Report the grid's standing drop, which a model learned from changes of voltage does not have."""
+    if grid.feed is not None:
+        size = float(np.abs(factor_grid(grid)[0].solve(grid.feed)).max())
+        amount = f"{size:.4g} {'K' if grid.design.thermal else 'V'}"
+        message = f"it is up to {amount} from its supply with no load on, which measured changes do not show."
+        report("standing-unseen", grid.origin, message, size)

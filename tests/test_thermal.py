@@ -84,7 +84,7 @@ PLAN, TRACE = "a 0.01 0.01 0 0\nb 0.01 0.01 0.01 0\na b 1\n", "a b\n1 2\n"
         ({"c": "-k_chip 1,5"}, "c:1: .*decimal point"),
         ({"c": "-material_chip gold"}, "c:1: the material gold"),
         ({"c": "-s_spreader 0.015"}, r"d.flp:2: the die, 20 mm wide, is larger .*\(c:1\)"),
-        ({"d.flp": PLAN + "c 0.01 0.01 0.005 0"}, "d.flp:4: block c overlaps a"),
+        ({"c": "-model_type blok"}, "c:1: -model_type must be one of grid, block"),
         ({"d.flp": "a 0.01 0.01 0\n"}, "d.flp:1: expected"),
         ({"p": "a b z\n1 2 3"}, "p:1: the column z has no block"),
         ({"p": "a\n1"}, "p:1: block b has no column"),

@@ -13,9 +13,10 @@ from sfsgl_cli.model.names import Names
 from sfsgl_cli.model.netlist import Loads
 from sfsgl_cli.model.rewire import unused_name
 from sfsgl_cli.model.thermal import ZERO_CELSIUS, Thermal
-from sfsgl_cli.runtime.errors import InputError, log, some
+from sfsgl_cli.runtime.errors import InputError, some
+from sfsgl_cli.runtime.findings import report
 
-_CHANGE_WORDS = {"change", "changes", "delta", "δv", "δt", "rise", "drop", "drops"}
+_CHANGE_WORDS = {"change", "changes", "delta", "δ", "δv", "δt", "rise", "drop", "drops"}
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ def read_lab_files(
     if drives is not None:
         drives = _sorted(drives)
         names, y = _injected(drives, drives.values[:, _pairing(voltages, drives)], given, design)
-        measured = replace(measured, currents=y, current_nodes=names)
+        measured = replace(measured, currents=y, current_nodes=names, has_current_unit=drives.unit is not None)
     return replace(measured, design=design or design_from(measured.nodes, given)), [path, *filter(None, [currents])]
 
 
@@ -78,6 +79,15 @@ def _check_units(voltages: Readings, drives: Readings | None, given: Conventions
                 f"{readings.where}: these readings are in {readings.unit}, where {' or '.join(units)} is expected. "
                 "Are the files swapped, or is one thermal and the other not?"
             )
+    for readings, what, unit in (
+        (voltages, "readings", "K" if thermal else "V"),
+        (drives, "currents", "W" if thermal else "A"),
+    ):
+        if readings is not None and readings.unit is None and drives is not None:
+            message = (
+                f"the {what} have no unit, and are taken to be in {unit}. Put it in the header, as in 'm1 (m{unit})'."
+            )
+            report("no-unit", readings.where, message)
 
 
 def _rest(voltages: Readings, given: Conventions, design: Design | None) -> Vector | None:
@@ -139,8 +149,10 @@ def _pairing(voltages: Readings, drives: Readings) -> Index:
     """For each measurement of the voltages, its column among the currents."""
     found = drives.runs.find(voltages.runs)
     if np.all(found < 0) and len(voltages.runs) == len(drives.runs):
-        log.warning(
-            f"{drives.where}: its measurements have other names than those of {voltages.where}; paired in order."
+        report(
+            "paired-in-order",
+            drives.where,
+            f"its measurements have other names than those of {voltages.where}; paired in order.",
         )
         return np.arange(len(found))
     if np.any(found < 0):
@@ -155,7 +167,11 @@ def _injected(drives: Readings, values: Matrix, given: Conventions, design: Desi
     if design is not None and np.any((loads := design.loads.names.find(drives.names)) >= 0):
         if np.all(loads >= 0):
             if len(loads) < len(design.loads):
-                log.warning(f"{drives.where}: {len(design.loads) - len(loads):,} loads are not listed; taken as off.")
+                report(
+                    "loads-unlisted",
+                    drives.where,
+                    f"{len(design.loads) - len(loads):,} loads are not listed; taken as off.",
+                )
             injection = design.injection[:, loads].tocsr()
             nodes = np.flatnonzero(np.diff(injection.indptr))
             return design.names.take(design.first_name[nodes]), injection[nodes] @ values

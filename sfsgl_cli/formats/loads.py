@@ -11,6 +11,7 @@ from sfsgl_cli.model.grid import Design
 from sfsgl_cli.model.names import Names
 from sfsgl_cli.model.netlist import Loads
 from sfsgl_cli.runtime.errors import InputError, Problems, excerpt
+from sfsgl_cli.runtime.findings import report
 
 _NODE, _NOMINAL = {"node", "cell"}, {"nominal", "mean"}
 _PEAK, _VALUE = {"peak", "max"}, {"current", "power", "value"}
@@ -29,6 +30,7 @@ def read_loads(path: Path, design: Design) -> Loads:
     if node is None or peak is None:
         raise InputError(f"{sheet.where}: it needs separate columns 'node' and 'peak'.")
     name = sheet.find({"name", "load", "block"}, (node, peak, nominal))
+    sheet.report_unused((node, peak, nominal, name))
     nodes, problems = sheet.names(node), Problems()
     rows, peaks = design.names.find(Names.of(nodes)), _amounts(sheet, peak, design, problems)
     nominals = peaks if nominal is None else _amounts(sheet, nominal, design, problems)
@@ -51,6 +53,8 @@ def _amounts(sheet: Sheet, column: int, design: Design, problems: Problems) -> V
     if unit != expected or heading.label.endswith((")", "]")):
         hint = " Declare the grid thermal with --ambient." * (unit == "W")
         raise InputError(f"{sheet.where}: '{excerpt(heading.label)}' must be in {expected} for this grid.{hint}")
+    if heading.unit is None:
+        report("no-unit", sheet.where, f"'{excerpt(heading.label)}' has no unit, and is taken to be in {expected}.")
     values = sheet.numbers(column) * scale
     for k in np.flatnonzero(~(values >= 0)):
         problems.add(

@@ -12,14 +12,22 @@ import scipy.sparse as sp
 from sfsgl_cli.formats.output import whole_file
 from sfsgl_cli.formats.text import COMPRESSED, check_expansion, read_bytes
 from sfsgl_cli.model.arrays import Matrix
+from sfsgl_cli.model.coordinates import checked_pattern
 from sfsgl_cli.model.grid import Design
 from sfsgl_cli.model.measurements import Measurements
 from sfsgl_cli.model.names import Names
 from sfsgl_cli.model.netlist import Loads
+from sfsgl_cli.model.quantity import UNITS
 from sfsgl_cli.model.thermal import Thermal
 from sfsgl_cli.runtime.errors import InputError, excerpt, some
+from sfsgl_cli.runtime.findings import Finding, inherited, report
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_KEYS = {
+    *("format_version", "nodes", "voltages", "currents", "current_nodes", "units", "thermal", "findings"),
+    *("design_names", "design_node", "design_supply", "design_coordinates", "design_coupled"),
+    *("load_names", "load_nominal", "load_peak", "load_reverse", "load_starts", "load_at", "load_share"),
+}
 
 
 def write_measurements(path: Path, measured: Measurements) -> None:
@@ -34,8 +42,11 @@ def write_measurements(path: Path, measured: Measurements) -> None:
         arrays |= {"design_names": design.names.text, "design_node": design.node, "design_supply": design.supply}
         arrays |= {"load_names": loads.names.text, "load_nominal": loads.nominal, "load_peak": loads.peak}
         arrays |= {"load_starts": loads.spread.indptr, "load_at": loads.spread.indices, "load_share": loads.spread.data}
+        arrays |= {"load_reverse": loads.reverse_peak, "design_coupled": design.coupled}
+        arrays["design_coordinates"] = design.coordinates or ""
         arrays["units"] = ["K", "W"] if design.thermal else ["V", "A"]
         arrays["thermal"] = json.dumps(design.thermal and design.thermal.to_json())
+    arrays["findings"] = json.dumps([finding.to_json() for finding in inherited(measured.findings)])
     buffer = io.BytesIO() if path.suffix.lower() in COMPRESSED else None
     with whole_file(path) as stream:
         np.savez(buffer or stream, **arrays)
@@ -59,7 +70,29 @@ def read_measurements(path: Path) -> Measurements:
     if "currents" in arrays:
         currents = _values(path, "currents", arrays["currents"], driven or nodes, voltages.shape[1])
     design = _design(path, arrays) if "design_names" in arrays else None
-    return Measurements(nodes, voltages, currents, driven, design, str(path))
+    if unknown := [key for key in arrays if key not in _KEYS]:
+        report("unused-data", path, f"these arrays are not used: {some(unknown)}.")
+    volts, amperes = _scales(path, arrays.get("units", np.array(["V", "A"])))
+    voltages *= volts
+    currents = currents if currents is None or amperes == 1 else currents * amperes
+    return Measurements(nodes, voltages, currents, driven, design, str(path), _findings(path, arrays))
+
+
+def _scales(path: Path, units: np.ndarray) -> tuple[float, float]:
+    """Of the voltages and of the currents. Both are changes, so a degree Celsius is a kelvin."""
+    found = [UNITS.get(word.lower(), ("", 1.0)) for word in units.astype(str).ravel().tolist()]
+    if [base for base, _ in found] not in (["V", "A"], ["K", "W"], ["C", "W"]):
+        raise InputError(
+            f"{path}: 'units' must be a pair like ['mV', 'mA'] or ['K', 'W'], and is {excerpt(str(units))}."
+        )
+    return found[0][1], found[1][1]
+
+
+def _findings(path: Path, arrays: dict[str, np.ndarray]) -> tuple[Finding, ...]:
+    try:
+        return tuple(map(Finding.from_json, json.loads(str(arrays.get("findings", "[]")))))
+    except (KeyError, ValueError, TypeError, AttributeError, RecursionError) as error:
+        raise InputError(f"{path}: the stored findings are damaged ({error}).") from None
 
 
 def _read_arrays(path: Path) -> dict[str, np.ndarray]:
@@ -119,13 +152,15 @@ def _design(path: Path, arrays: dict[str, np.ndarray]) -> Design:
         spread.check_format(full_check=True)
         nominal, peak = (arrays[key].astype(float).reshape(len(load_names)) for key in ("load_nominal", "load_peak"))
         node, supply = arrays["design_node"].astype(np.int64).reshape(len(names)), arrays["design_supply"].astype(float)
-        if not np.isfinite(np.concatenate([nominal, peak, spread.data, supply.reshape(len(names))])).all():
+        reverse = arrays.get("load_reverse", 0 * peak).astype(float).reshape(len(load_names))
+        if not np.isfinite(np.concatenate([nominal, peak, reverse, spread.data, supply.reshape(len(names))])).all():
             raise ValueError("a value is not finite")
         if node.min() < -1 or node.max() >= len(names) or np.any(peak < 0):
             raise ValueError("a value is out of range")
         thermal = json.loads(str(arrays["thermal"]))
-        return Design(
-            names, node, supply, Loads(load_names, spread, nominal, peak), thermal and Thermal.from_json(thermal)
-        )
+        pattern = str(arrays.get("design_coordinates", ""))
+        layout = checked_pattern(pattern) if pattern else None, bool(arrays.get("design_coupled", False))
+        loads = Loads(load_names, spread, nominal, peak, reverse)
+        return Design(names, node, supply, loads, thermal and Thermal.from_json(thermal), *layout)
     except (KeyError, ValueError, TypeError, AttributeError) as error:
         raise InputError(f"{path}: the stored loads and supplies are incomplete or damaged ({error}).") from None

@@ -12,10 +12,15 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from itertools import count
 from pathlib import Path
 from typing import IO, Any, cast
 
+from sfsgl_cli.formats.text import path_of, readable
 from sfsgl_cli.runtime.errors import InputError
+from sfsgl_cli.runtime.findings import report
+
+DRAFT_SUFFIX = ".sfsgl.part"
 
 
 @dataclass
@@ -23,6 +28,7 @@ class _Pending:
     inputs: set[Path]
     drafts: dict[Path, Path] = field(default_factory=dict)
     retired: set[Path] = field(default_factory=set)
+    kept: set[Path] = field(default_factory=set)
 
 
 _pending: ContextVar[_Pending] = ContextVar("pending")
@@ -42,6 +48,8 @@ def together(inputs: Iterable[Path] = ()) -> Iterator[None]:
     try:
         yield
         with _uninterrupted():
+            for target in sorted(pending.kept - pending.inputs):
+                keep_old(target, now=True)
             for target in pending.retired - pending.inputs - set(pending.drafts):
                 if target.is_file():
                     target.unlink()
@@ -73,6 +81,17 @@ def retire(paths: Iterable[Path]) -> None:
     _pending.get().retired.update(path.parent.resolve() / path.name for path in paths)
 
 
+def keep_old(path: Path, now: bool = False) -> None:
+    """Move a file of the user's to a free name that ends in `.bak`: `now`, or inside `together` when the set lands."""
+    if not now:
+        _pending.get().kept.add(path)
+    elif path.is_file():
+        names = (path.with_name(f"{path.name}{f'.{number}' if number else ''}.bak") for number in count())
+        backup = next(name for name in names if not os.path.lexists(name))
+        os.replace(path, backup)
+        report("old-file-kept", path, f"the file that was there is kept as {backup.name}.")
+
+
 def written() -> list[Path]:
     """Inside `together`: the files written so far."""
     return list(_pending.get().drafts)
@@ -80,7 +99,8 @@ def written() -> list[Path]:
 
 def file_stem(*parts: str) -> str:
     """Users' text as a name that is safe in any folder."""
-    return re.sub(r"[^\w.+-]|^\.", "_", "-".join(parts))[:100] or "_"
+    stem = re.sub(r"[^\w.+-]|^\.", "_", "-".join(parts))[:100]
+    return str(path_of(stem.encode()[:200].decode(errors="ignore") or "_"))
 
 
 def check_writable(path: Path, inputs: Iterable[Path | None] = (), folder: bool = False) -> None:
@@ -104,7 +124,7 @@ def whole_file(path: Path) -> Iterator[IO[bytes]]:
             yield stream
         return
     target = path.resolve()
-    draft = target.with_name(f".{target.name[:200]}.{os.getpid()}.part")
+    draft = target.with_name(f".{os.fsdecode(os.fsencode(target.name)[:220])}.{os.getpid()}{DRAFT_SUFFIX}")
     with together():
         check_writable(path, _pending.get().inputs)
         try:
@@ -122,7 +142,7 @@ def whole_file(path: Path) -> Iterator[IO[bytes]]:
 def write_text(path: Path, pieces: str | Iterable[str | bytes]) -> None:
     with whole_file(path) as stream:
         for piece in [pieces] if isinstance(pieces, str) else pieces:
-            stream.write(piece if isinstance(piece, bytes) else piece.encode(errors="replace"))
+            stream.write(piece if isinstance(piece, bytes) else readable(piece).encode())
 
 
 def write_json(path: Path, content: Any) -> None:

@@ -6,14 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
-from sfsgl_cli.formats.output import retire, together
+from sfsgl_cli.formats.output import keep_old, together
 from sfsgl_cli.formats.sheet import Heading, Sheet, Unit, read_sheet, unit_of
 from sfsgl_cli.formats.table import Column, write_table
 from sfsgl_cli.formats.text import suffix_of
 from sfsgl_cli.model.arrays import Matrix, absent_or_repeated, pair_keys
 from sfsgl_cli.model.measurements import Measurements
 from sfsgl_cli.model.names import Names
-from sfsgl_cli.runtime.errors import InputError, excerpt, log
+from sfsgl_cli.runtime.errors import InputError, excerpt
+from sfsgl_cli.runtime.findings import report
 from sfsgl_cli.runtime.limits import require_memory
 
 NODE_WORDS = {"node", "nodes", "sensor", "sensors", "name", "probe", "load", "loads", "block", "blocks", "cell"}
@@ -63,6 +64,7 @@ def read_readings(path: Path, is_drive: bool) -> tuple[Readings, Readings | None
             raise InputError(
                 f"{sheet.where}: there is no column of {'currents' if is_drive else 'voltages'}. {_EXPECTED}"
             )
+        sheet.report_unused((node, run, wanted, drive, response))
         return _long(sheet, node, run, wanted), None if is_drive or drive is None else _long(sheet, node, run, drive)
     return _wide(sheet), None
 
@@ -129,7 +131,11 @@ def _wide(sheet: Sheet) -> Readings:
     at = _corner(sheet.headings) or 0
     corner, columns = sheet.headings[at], [k for k in range(len(sheet.headings)) if k != at]
     for remark in list(filter(sheet.is_remark, columns)):
-        log.warning(f"{sheet.where}: the column '{excerpt(sheet.headings[remark].label)}' has no numbers; left out.")
+        report(
+            "text-column",
+            sheet.where,
+            f"the column '{excerpt(sheet.headings[remark].label)}' has no numbers; left out.",
+        )
         columns.remove(remark)
     labels = [sheet.headings[column].label for column in columns]
     if "" in labels or not labels:
@@ -138,7 +144,8 @@ def _wide(sheet: Sheet) -> Readings:
     values = np.column_stack([sheet.numbers(column) * scale for column, scale in zip(columns, scales)])
     down = _distinct(sheet.names(at), [f"{sheet.path}:{line}" for line in sheet.lines])
     across, words = _distinct(labels, [sheet.where] * len(labels)), corner.words | _title_words(sheet)
-    if corner.words & NODE_WORDS:
+    words |= {word for column in columns for word in Heading(sheet.headings[column].remark, None).words}
+    if Heading(corner.label, None).words & NODE_WORDS:
         return Readings(down, across, values, unit, words, sheet.where)
     return Readings(across, down, values.T, unit, words, sheet.where)
 
@@ -178,7 +185,8 @@ def write_readings(path: Path, measured: Measurements, layout: str) -> None:
         write_table(target, {corner: names, **{f"{run} ({unit})": v for run, v in zip(runs, values.T)}}, 17, separator)
 
     with together():
-        retire([currents_beside(path)])
+        if layout != "wide" or y is None:
+            keep_old(currents_beside(path))  # else it would be taken for the currents of these readings
         if layout == "wide":
             wide(path, f"node {response.split()[-1]}", measured.nodes, x, volts)
             if y is not None:

@@ -13,7 +13,8 @@ from sfsgl_cli.formats.table import unguard
 from sfsgl_cli.formats.text import read_text
 from sfsgl_cli.model.arrays import Vector
 from sfsgl_cli.model.quantity import UNITS
-from sfsgl_cli.runtime.errors import InputError, excerpt
+from sfsgl_cli.runtime.errors import InputError, excerpt, some
+from sfsgl_cli.runtime.findings import report
 
 Unit = tuple[str, float]
 """A base unit, and the scale of the spelling used."""
@@ -22,6 +23,11 @@ _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?"}
 _BRACKETED = re.compile(r"(.*?)\s*(?:\(([^()]*)\)|\s\[([^\[\]]*)\]|\[([^\[\]\d]+)\])")
 _SUFFIXED = re.compile(r"(.*?)(?:\s+in\s+|\s*/\s*|[_\s]+)([^\s_/]+)")
 _WIDE_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
+_UNIT_COMPANIONS = {
+    *("rise", "drop", "change", "delta", "δ", "δv", "δt", "absolute", "drawn", "injected", "in", "of", "unit", "units"),
+    *("voltage", "current", "temperature", "temp", "power", "reading", "peak", "nominal", "measured"),
+}
+"""Words that may share the brackets with a unit. Any other, as in `per K` or `1000 A`, could change its meaning."""
 _SUMMARY_ROWS = ("total", "sum", "average", "mean")
 _TITLE_LINES = 50
 
@@ -30,10 +36,12 @@ _TITLE_LINES = 50
 class Heading:
     label: str
     unit: Unit | None
+    remark: str = ""
+    """What stands in the brackets beside the unit: `rise`, in `run (rise K)`."""
 
     @property
     def words(self) -> set[str]:
-        return set(re.findall(r"[a-zδ]+", self.label.lower()))
+        return set(re.findall(r"[a-zδ]+", f"{self.label} {self.remark}".lower()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +60,12 @@ class Sheet:
     def find(self, words: set[str], skip: tuple[int | None, ...] = ()) -> int | None:
         """The first column whose heading has one of these words."""
         return next((k for k, heading in enumerate(self.headings) if heading.words & words and k not in skip), None)
+
+    def report_unused(self, used: tuple[int | None, ...]) -> None:
+        """Warn of the other columns that hold numbers. One of text is taken for a remark."""
+        others = [k for k in range(len(self.headings)) if k not in used and not self.is_remark(k)]
+        if labels := [self.headings[k].label for k in others if any(map(_is_number, self.columns[k]))]:
+            report("unused-data", self.where, f"these columns are not used: {some(labels)}.")
 
     def names(self, column: int) -> list[str]:
         names = [unguard(" ".join(cell.split())) for cell in self.columns[column]]
@@ -142,7 +156,9 @@ def _body(path: Path, title: str, header_line: int, headings: list[Heading], tex
     headings = headings[:width]
     units = [unit_of(cell.strip("()[] ")) for cell in rows[0]] if rows else []
     if any(units[1:]) and not any(map(_is_number, rows[0])):
-        headings = [Heading(heading.label, unit or heading.unit) for heading, unit in zip(headings, units)]
+        headings = [
+            Heading(heading.label, unit or heading.unit, heading.remark) for heading, unit in zip(headings, units)
+        ]
         lines, rows = lines[1:], rows[1:]
     if not rows:
         raise InputError(f"{path}:{header_line}: there are no rows under the header.")
@@ -156,12 +172,17 @@ def unit_of(text: str) -> Unit | None:
 
 
 def parse_heading(cell: str) -> Heading:
-    """`m1 (mV)`, `voltage [V]`, and after a quantity's name also `voltage_mV`, `current/mA` and `power in W`."""
+    """`m1 (mV)`, `voltage [V]`, `run (rise K)`; after a quantity's name, `voltage_mV`, `current/mA`, `power in W`."""
     text = unguard(" ".join(cell.translate(_WIDE_BRACKETS).split()))
     if match := _BRACKETED.fullmatch(text):
         inside = match[2] or match[3] or match[4] or ""
         if unit := unit_of(inside):
             return Heading(match[1], unit)
+        words = [word for word in re.split(r"[\s,;:/]+", re.sub(r"(?i)deg(ree)?s?\s+c\b", "degC", inside)) if word]
+        for at in (-1, 0) if len(words) > 1 else ():
+            others = words[:-1] if at else words[1:]
+            if (unit := unit_of(words[at])) and all(word.lower() in _UNIT_COMPANIONS for word in others):
+                return Heading(match[1], unit, " ".join(others))
     match = _SUFFIXED.fullmatch(text)
     if match and (unit := unit_of(match[2])) and (len(match[2]) > 1 or re.fullmatch(r"[A-Za-z_ ]{4,}", match[1])):
         return Heading(match[1], unit)

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from sfsgl_cli.formats.grids import GridSource, read_grid, with_loads
+from sfsgl_cli.formats.grids import GridSource, read_grid, with_coordinates, with_loads
 from sfsgl_cli.formats.lab import Conventions, design_from, read_lab_files
 from sfsgl_cli.formats.measurements import read_measurements
 from sfsgl_cli.formats.output import check_writable, together, write_json
@@ -16,9 +16,12 @@ from sfsgl_cli.learn.options import LearnOptions
 from sfsgl_cli.model.grid import Design
 from sfsgl_cli.model.measurements import Measurements
 from sfsgl_cli.model.quantity import Quantity, kelvin
+from sfsgl_cli.model.trust import report_estimate
 from sfsgl_cli.runtime import __version__
-from sfsgl_cli.runtime.errors import InputError, recorded_warnings
+from sfsgl_cli.runtime.errors import InputError
+from sfsgl_cli.runtime.findings import inherited, merged, recorded, warnings_of
 from sfsgl_cli.runtime.progress import Progress, silent
+from sfsgl_cli.simulate.static import standing_unseen
 
 _NAMES_REPORTED = 1000
 
@@ -62,22 +65,30 @@ def learn_files(
     began, source = time.perf_counter(), inputs.source
     if inputs.prior and (options.density or not options.refine):
         raise InputError("--prior keeps the design's topology, so it does not go with --density or --no-refine.")
-    with recorded_warnings() as warnings:
+    with recorded() as findings:
+        source.report_unused_options(inputs.prior)
         prior = read_grid(source.at(inputs.prior), progress) if inputs.prior else None
         has_design = source.loads is not None and not is_table(source.loads)
         designed = read_grid(source.at(source.loads), progress) if source.loads and has_design and not prior else prior
+        if designed and not prior:
+            standing_unseen(designed)
         progress(f"Reading {source.path.name}", 0, 0)
         measured, files = read_inputs(inputs, designed.design if designed else None)
+        measured = replace(measured, findings=inherited(merged(measured.findings, findings)))
         files += [*(designed.files if designed else ()), *filter(None, [source.loads])]
         for path in filter(None, (output, report)):
             check_writable(path, [*files, output if path is report else None])
         learned = learn_grid(measured, options, prior, progress)
         if source.loads and (prior or not has_design):
             learned = replace(learned, grid=with_loads(learned.grid, source, progress))
+            report_estimate(replace(learned.grid, origin=measured.origin))
+        if source.coordinates is not None and not learned.grid.design.thermal:
+            learned = replace(learned, grid=with_coordinates(learned.grid, source.coordinates))
         progress(f"Writing {output.name}", 0, 0)
         with together(files):
             write_deck(output, learned.grid, f"Learned by sfsgl ({learned.method})")
-            content = report_of(learned) | {"warnings": warnings, "seconds": round(time.perf_counter() - began, 2)}
+            content = report_of(learned) | {"findings": [finding.to_json() for finding in findings]}
+            content |= {"warnings": warnings_of(findings), "seconds": round(time.perf_counter() - began, 2)}
             if report:
                 write_json(report, content)
     return content, files

@@ -12,7 +12,8 @@ from sfsgl_cli.model.grid import Design, Grid
 from sfsgl_cli.model.measurements import Measurements
 from sfsgl_cli.model.names import Names
 from sfsgl_cli.model.netlist import Loads
-from sfsgl_cli.runtime.errors import InputError, log
+from sfsgl_cli.runtime.errors import InputError
+from sfsgl_cli.runtime.findings import report
 
 
 def without_prior(measured: Measurements) -> tuple[Design, Matrix, Matrix | None]:
@@ -38,8 +39,10 @@ def without_prior(measured: Measurements) -> tuple[Design, Matrix, Matrix | None
             "the sensor is stuck or missing. Repair it, or give the design with --prior, which can do without it."
         )
     if stuck.any():
-        log.warning(
-            f"{origin}: the reading at {listed(nodes, stuck)} never changes (a supply, or a stuck sensor); left out."
+        report(
+            "sensor-left-out",
+            origin,
+            f"the reading at {listed(nodes, stuck)} never changes (a supply, or a stuck sensor); left out.",
         )
         nodes, x, y = nodes.take(~stuck), x[~stuck], None if y is None else y[~stuck]
     whole = usable_measurements(Measurements(nodes, x, y, origin=origin), complete=True)
@@ -52,15 +55,19 @@ def _observed_part(design: Design | None, nodes: Names, origin: str) -> tuple[De
         return Design.bare(nodes), slice(None)
     rows = np.append(design.node, -1)[design.names.find(nodes)]
     if (odd := absent_or_repeated(rows)).any():
-        log.warning(
-            f"{origin}: the design has no separate node for {listed(nodes, odd)}; its loads and supplies are not used."
+        report(
+            "design-unused",
+            origin,
+            f"the design has no separate node for {listed(nodes, odd)}; its loads and supplies are not used.",
         )
         return Design.bare(nodes), slice(None)
     part = design.restricted(rows)
     if part.loads.spread.nnz < design.loads.spread.nnz:
-        log.warning(
-            f"{origin}: some of the design's loads are on nodes that were not observed, so the model keeps no loads: "
-            "a part of them would understate every drop. Give loads on the observed nodes with --loads."
+        report(
+            "design-unused",
+            origin,
+            "some of the design's loads are on nodes that were not observed, so the model keeps no loads: "
+            "a part of them would understate every drop. Give loads on the observed nodes with --loads.",
         )
         part = replace(part, loads=Loads.none(len(part.names)))
     return part, slice(None) if np.all(np.diff(rows) > 0) else np.argsort(rows)
@@ -84,17 +91,23 @@ def with_prior(measured: Measurements, prior: Grid) -> Samples:
     x, y = measured.voltages, y[:-1]
     expected = np.where(np.isnan(x), np.nan, factor_grid(prior)[0].solve(y)[rows])
     useless = absent_or_repeated(rows)
-    _report(origin, measured.nodes, useless, "is on a supply or shorted to another sensor; left out")
+    _report("sensor-left-out", origin, measured.nodes, useless, "is on a supply or shorted to another sensor; left out")
     agreement = np.nansum(x * expected, axis=1) / np.sqrt(
         np.nansum(x**2, axis=1) * np.nansum(expected**2, axis=1) + 1e-300
     )
     stuck = (is_stuck(x) | _barely_moves(x, expected)) & ~useless
-    _report(origin, measured.nodes, stuck, "is stuck: it does not follow the workload; left out")
+    _report("sensor-left-out", origin, measured.nodes, stuck, "is stuck: it does not follow the workload; left out")
     sound = ~(useless | stuck)
     flipped = sound & (agreement < -0.8)
-    _report(origin, measured.nodes, flipped, "has the opposite sign to what the design predicts; flipped back")
+    _report(
+        "sign-flipped",
+        origin,
+        measured.nodes,
+        flipped,
+        "has the opposite sign to what the design predicts; flipped back",
+    )
     gaps = sound & np.isnan(x).any(axis=1)
-    _report(origin, measured.nodes, gaps, "is missing in some measurements; the rest are used")
+    _report("readings-missing", origin, measured.nodes, gaps, "is missing in some measurements; the rest are used")
     if not sound.any():
         raise InputError(f"{origin}: no sensor is left to fit the design to.")
     return Samples(np.where(flipped[:, None], -x, x)[sound], y, rows[sound])
@@ -117,6 +130,6 @@ def _rows(design: Design, names: Names, origin: str, prior: str) -> Index:
     return design.node[found]
 
 
-def _report(origin: str, names: Names, chosen: Mask, what: str) -> None:
+def _report(code: str, origin: str, names: Names, chosen: Mask, what: str) -> None:
     if chosen.any():
-        log.warning(f"{origin}: the reading at {listed(names, chosen)} {what}.")
+        report(code, origin, f"the reading at {listed(names, chosen)} {what}.")

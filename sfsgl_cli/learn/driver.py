@@ -24,7 +24,9 @@ from sfsgl_cli.model.measurements import Measurements
 from sfsgl_cli.model.names import Names
 from sfsgl_cli.model.netlist import Estimate
 from sfsgl_cli.model.rewire import wire
-from sfsgl_cli.runtime.errors import InputError, log
+from sfsgl_cli.model.trust import report_estimate
+from sfsgl_cli.runtime.errors import InputError
+from sfsgl_cli.runtime.findings import announce, inherited, merged, recorded, report
 from sfsgl_cli.runtime.progress import Progress, silent
 
 _NEARLY_CLEAN = 2e-4
@@ -59,18 +61,27 @@ def learn_grid(
     measured: Measurements, options: LearnOptions, prior: Grid | None = None, progress: Progress = silent
 ) -> Learned:
     rng = np.random.default_rng(options.seed)
-    if prior is not None:
-        learned = _from_prior(measured, prior, rng, progress)
-    else:
-        design, x, y = align.without_prior(measured)
-        if y is None:
-            learned = _from_voltages(design, x, options, measured.origin, rng, progress)
+    with recorded() as findings:
+        for finding in measured.findings:
+            announce(finding)
+        if prior is not None:
+            learned = _from_prior(measured, prior, rng, progress)
         else:
-            learned = _from_both(design, Samples(x, y), options, measured.origin, rng, progress)
-    assert learned.grid.estimate is not None
-    for caveat in learned.grid.estimate.caveats:
-        log.warning(f"{measured.origin}: {caveat}")
-    return learned
+            design, x, y = align.without_prior(measured)
+            if y is None:
+                learned = _from_voltages(design, x, options, measured.origin, rng, progress)
+            else:
+                learned = _from_both(design, Samples(x, y), options, measured.origin, rng, progress)
+    grid = learned.grid
+    assert grid.estimate is not None
+    if measured.currents is not None and not measured.has_current_unit:
+        largest = float(np.nanmax(np.abs(measured.currents)))
+        grid = replace(grid, estimate=replace(grid.estimate, unitless_current=largest))
+    if prior is not None and prior.feed is not None:  # the design's own wires give the model its standing drop
+        findings = [finding for finding in findings if finding.code != "standing-unseen"]
+    grid = replace(grid, findings=inherited(merged(grid.findings, findings)))
+    report_estimate(replace(grid, origin=measured.origin))
+    return replace(learned, grid=grid)
 
 
 def _from_prior(measured: Measurements, prior: Grid, rng: Generator, progress: Progress) -> Learned:
@@ -165,7 +176,11 @@ def _refined(
         for sign, nodes, what in zip(signs, flips, ("voltage", "current")):
             sign[nodes] = -1
             if len(nodes):
-                log.warning(f"{origin}: the {what} at {listed(names, nodes)} has a flipped sign; it is flipped back.")
+                report(
+                    "sign-flipped",
+                    origin,
+                    f"the {what} at {listed(names, nodes)} has a flipped sign; it is flipped back.",
+                )
         fit, turned = fit.turned(signs), turned * signs
     graph = refined.graph if refined.is_clean else refined.firm
     graph = graph.with_edges(net[graph.heads] == net[graph.tails])
@@ -182,4 +197,5 @@ def _refined(
 
 
 def _nets(design: Design) -> Index:
-    return np.searchsorted(design.levels, design.node_supply)
+    """A label for each node, such that no edge joins two labels."""
+    return np.searchsorted(design.levels, design.node_supply) * (not design.coupled)

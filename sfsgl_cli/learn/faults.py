@@ -10,7 +10,8 @@ from sfsgl_cli.learn.samples import Samples
 from sfsgl_cli.model.arrays import Index, Mask, Matrix, unit_rows
 from sfsgl_cli.model.measurements import Measurements
 from sfsgl_cli.model.names import Names
-from sfsgl_cli.runtime.errors import InputError, log, some
+from sfsgl_cli.runtime.errors import InputError, some
+from sfsgl_cli.runtime.findings import report
 
 _MOST_SUSPECTS = 2000
 
@@ -38,12 +39,15 @@ def usable_measurements(measured: Measurements, complete: bool) -> Measurements:
     for names, missing in gaps:
         if lost := int(np.sum(missing.any(axis=0) & keep)):
             keep &= ~missing.any(axis=0)
-            found = f"{measured.origin}: readings are missing at {listed(names, np.flatnonzero(missing.any(axis=1)))}"
+            found = f"readings are missing at {listed(names, np.flatnonzero(missing.any(axis=1)))}"
             if keep.sum() < len(keep) / 2:
                 raise InputError(
-                    f"{found}, which leaves {keep.sum()} whole measurements. Fill them in, or give --prior."
+                    f"{measured.origin}: {found}, which leaves {keep.sum()} whole measurements. Fill them in, or give "
+                    "--prior."
                 )
-            log.warning(f"{found}; the {lost} measurement(s) that lack them are left out.")
+            report(
+                "readings-missing", measured.origin, f"{found}; the {lost} measurement(s) that lack them are left out."
+            )
     return (
         measured if keep.all() else replace(measured, voltages=x[:, keep], currents=None if y is None else y[:, keep])
     )
@@ -60,7 +64,7 @@ def with_passive_signs(samples: Samples, origin: str) -> Samples:
     which = (
         "every measurement" if flipped.all() else f"measurement {some([str(k + 1) for k in np.flatnonzero(flipped)])}"
     )
-    log.warning(f"{origin}: voltages and currents have opposite signs in {which}; the sign is flipped back.")
+    report("sign-flipped", origin, f"voltages and currents have opposite signs in {which}; the sign is flipped back.")
     return replace(samples, y=np.where(flipped, -samples.y, samples.y))
 
 

@@ -16,7 +16,7 @@ from sfsgl_cli.learn.misfit import Misfit, Network
 from sfsgl_cli.learn.samples import Samples, relative_miss
 from sfsgl_cli.model.arrays import Index, Vector, first_of_each, pair_keys, sum_by
 from sfsgl_cli.model.graph import Graph
-from sfsgl_cli.model.grid import Grid
+from sfsgl_cli.model.grid import Grid, standing_currents
 from sfsgl_cli.model.places import places_of, tile_of
 from sfsgl_cli.runtime.progress import Progress
 
@@ -153,4 +153,5 @@ def _rewired(grid: Grid, graph: Graph) -> Grid:
     ratio, wire, pad = np.ones(len(cards)), (low >= 0) & (low < high), (low < 0) & (high >= 0)
     edge = np.searchsorted(pair_keys(old.heads, old.tails, old.size), pair_keys(low, high, old.size)[wire])
     ratio[wire], ratio[pad] = (old.weights / graph.weights)[edge], old.pads[high[pad]] / graph.pads[high[pad]]
-    return replace(grid, graph=graph, resistors=replace(cards, values=cards.values * ratio))
+    cards = replace(cards, values=cards.values * ratio)
+    return replace(grid, graph=graph, resistors=cards, feed=standing_currents(grid.design, cards), regrid=None)

@@ -9,11 +9,9 @@ from sfsgl_cli.learn.direct import is_determined
 from sfsgl_cli.learn.samples import Samples, row_space
 from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.model.names import Names
-from sfsgl_cli.model.netlist import Estimate
+from sfsgl_cli.model.netlist import SIGN_OFF_ERROR, Estimate
 from sfsgl_cli.runtime.errors import InputError, some
 
-SIGN_OFF_ERROR = 0.05
-"""A model whose held-out error is above this is not fit for sign-off."""
 _FEWEST = 10
 _UNEXCITED = 0.05
 _NEARLY_EXACT = 5e-4

@@ -1,5 +1,7 @@
 """Synthesise voltage and current measurements of a grid."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.random import Generator
 
@@ -9,7 +11,9 @@ from sfsgl_cli.model.blocks import blocks_of
 from sfsgl_cli.model.grid import Grid
 from sfsgl_cli.model.measurements import Measurements
 from sfsgl_cli.runtime.errors import InputError
+from sfsgl_cli.runtime.findings import inherited, recorded
 from sfsgl_cli.runtime.limits import require_memory
+from sfsgl_cli.simulate.static import standing_unseen
 
 
 def measure(
@@ -36,9 +40,14 @@ def measure(
     if noise:
         voltages += noise * np.linalg.norm(voltages, axis=0) * unit_rows(rng.standard_normal(voltages.T.shape)).T
     nodes, entered = design.names.take(observed), np.flatnonzero(currents.any(axis=1))
+    with recorded() as unseen:
+        standing_unseen(grid)
+    measured = Measurements(
+        nodes, voltages, currents[rows], None, design, findings=inherited([*grid.findings, *unseen])
+    )
     if np.isin(entered, rows).all():
-        return Measurements(nodes, voltages, currents[rows], None, design)
-    return Measurements(nodes, voltages, currents[entered], design.names.take(design.first_name[entered]), design)
+        return measured
+    return replace(measured, currents=currents[entered], current_nodes=design.names.take(design.first_name[entered]))
 
 
 def _random_currents(grid: Grid, nodes: Index, count: int, rng: Generator) -> Matrix:

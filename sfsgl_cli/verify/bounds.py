@@ -38,21 +38,30 @@ class Bounds:
         return Bounds(values, values, ~np.isnan(values))
 
 
-def bound_nodes(batches: Batches, gap: float, limit: float | None) -> Bounds:
-    """Solve nodes until all bounds are within `gap`, the worst nodes are exact, and the limit is decided."""
+def bound_nodes(
+    batches: Batches, gap: float, limit: float | None, standing: Vector | None = None, wanted: Mask | None = None
+) -> Bounds:
+    """Solve nodes until all bounds are within `gap`, the worst nodes are exact, and the limit is decided.
+
+    The limit applies to a node's worst drop plus its `standing` drop. Nodes that are not `wanted` get NaN.
+    """
     graph, size = batches.graph, batches.graph.size
+    wanted = np.ones(size, bool) if wanted is None else wanted
     neighbours, stiffness = graph.adjacency(), graph.degrees() ** _STIFFNESS_POWER
     pushes = batches.net.injection @ sp.diags(batches.net.budgets.peak)
     push = np.maximum(*(np.asarray((sign * pushes).maximum(0).sum(axis=1)).ravel() for sign in (1, -1)))
     rounding = 1 + max(1e-10, 10 * batches.error)
     lower, upper, exact = np.zeros(size), batches.factor.solve(push) * rounding, np.zeros(size, bool)
     while True:
-        worst = float(lower.max())
-        urgency = _urgency(lower, upper, exact, gap * worst, limit) * stiffness
+        worst = float(lower[wanted].max())
+        urgency = _urgency(lower, upper, exact, gap * worst, limit if standing is None else None, wanted)
+        if standing is not None:
+            urgency = np.maximum(urgency, _urgency(lower + standing, upper + standing, exact, np.inf, limit, wanted))
+        urgency *= stiffness
         unsettled = np.flatnonzero(urgency > 0)
         batches.place.progress(f"Bounding nodes, net {batches.net.name}", size - len(unsettled), size)
         if not len(unsettled):
-            return Bounds(np.minimum(lower, upper), upper, exact)
+            return Bounds(np.where(wanted, np.minimum(lower, upper), np.nan), np.where(wanted, upper, np.nan), exact)
         count = max(_FIRST_BATCH, int(_GROWTH * exact.sum()) // 64 * 64)
         ranked = unsettled[np.argsort(-urgency[unsettled], kind="stable")]
         chosen = np.sort(_spread_out(neighbours.indptr, neighbours.indices, ranked, count))
@@ -64,14 +73,14 @@ def bound_nodes(batches: Batches, gap: float, limit: float | None) -> Bounds:
             upper = np.where(exact, upper, np.minimum(upper, _ceiling(batches, push, exact, upper) * rounding))
 
 
-def _urgency(lower: Vector, upper: Vector, exact: Mask, allowed: float, limit: float | None) -> Vector:
+def _urgency(lower: Vector, upper: Vector, exact: Mask, allowed: float, limit: float | None, wanted: Mask) -> Vector:
     """Positive where a node needs more work."""
     solved = np.sort(lower[exact])
     rival = solved[-EXACT_WORST] if len(solved) >= EXACT_WORST else 0.0
     unsettled = (upper - lower > allowed * (1 - 1e-6)) | (upper > rival)
     if limit is not None:
         unsettled |= (lower <= limit * (1 + 1e-9)) & (upper > limit)
-    return np.where(unsettled & ~exact, np.maximum(upper - lower, 1e-200), 0.0)
+    return np.where(unsettled & wanted & ~exact, np.maximum(upper - lower, 1e-200), 0.0)
 
 
 def _ceiling(batches: Batches, push: Vector, exact: Mask, values: Vector) -> Vector:

@@ -11,7 +11,8 @@ from sfsgl_cli.model.constraints import Constraints
 from sfsgl_cli.model.grid import Grid
 from sfsgl_cli.model.results import Comparison, Side
 from sfsgl_cli.model.rewire import adopt, rows_in
-from sfsgl_cli.runtime.errors import InputError, log, some
+from sfsgl_cli.runtime.errors import InputError, some
+from sfsgl_cli.runtime.findings import report, withheld
 from sfsgl_cli.runtime.progress import Progress, silent
 from sfsgl_cli.verify.driver import Scope, sample_names, verify_grid
 
@@ -80,15 +81,15 @@ def _worst_drops(
     except InputError as error:
         if constraints is not None:
             raise
-        log.warning(f"{error} Worst-case drops are not compared.")
+        report("drops-not-compared", model.origin, f"worst-case drops are not compared. {error}")
         return None
     names, budgets = (
         sample_names(loaded.design, options.nodes, options.seed),
         replace(constraints or Constraints(), limit=None),
     )
     theirs = reference.design.names.find(loaded.design.names.take(names))
-    true, found = (
-        verify_grid(grid, budgets, Scope(chosen)).upper for grid, chosen in ((reference, theirs), (loaded, names))
-    )
+    with withheld():
+        true = verify_grid(reference, budgets, Scope(theirs)).upper
+        found = verify_grid(loaded, budgets, Scope(names)).upper
     real = true > 1e-9 * true.max()
     return true[real], found[real]

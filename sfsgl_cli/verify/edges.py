@@ -54,6 +54,7 @@ class EdgeCheck:
         )
         self.probes = _probes(grid, self.edges)
         self.worst = np.abs(self.probes.T @ design.supply)
+        self._solved = np.zeros(len(self.worst), bool)
         self.supply = design.supply[np.where(self.edges.first == GROUND, self.edges.second, self.edges.first)]
         if np.isnan(self.result().judged).all():
             raise InputError(f"{grid.origin}: none of the chosen edges has a value in {self.unit} to report or limit.")
@@ -64,13 +65,19 @@ class EdgeCheck:
         free = np.flatnonzero(design.node >= 0)
         gather = sp.csr_matrix((np.ones(len(free)), (design.node[free], free)), shape=(design.size, len(design.node)))
         probes = gather[net.nodes] @ self.probes
-        own = -design.loads.spread[:, net.loads].T @ _pad_members(self.grid, self.edges, net.supply)
+        own = (
+            -sp.diags(net.directions)
+            @ design.loads.spread[:, net.loads].T
+            @ _pad_members(self.grid, self.edges, net.supply)
+        )
         probes, steady = sp.csc_matrix(sp.vstack([probes, own]) if own.nnz else probes), probes.T @ standing
         probes.eliminate_zeros()
         chosen = np.flatnonzero(np.diff(probes.indptr))
         unloaded = np.abs((self.probes.T @ design.supply + steady)[chosen])
-        self.worst[chosen] = unloaded + batches.worst(probes[:, chosen], "Solving edges")[0]
-        self.supply[chosen] = net.supply
+        found = unloaded + batches.worst(probes[:, chosen], "Solving edges")[0]
+        self.worst[chosen] = np.where(self._solved[chosen], np.maximum(self.worst[chosen], found), found)
+        self._solved[chosen] = True
+        self.supply[chosen[~np.isin(self.supply[chosen], self.grid.joined_levels[net.supply])]] = net.supply
 
     def result(self) -> EdgeResult:
         edges = self.edges

@@ -81,7 +81,8 @@ class NetSolver:
     def bytes_a_thread(self) -> int:
         """A block of right-hand sides, a floor, and the costs and patterns of the probes in hand."""
         nodes, loads = self.net.injection.shape
-        return 8 * (nodes * (1 if self.by_load else 1 + LANES) + _LOAD_ARRAYS * min(self.responder.width, nodes) * loads)
+        probes = min(self.responder.width, nodes)
+        return 8 * (nodes * (1 if self.by_load else 1 + LANES) + _LOAD_ARRAYS * probes * loads)
 
     @property
     def shared_bytes(self) -> int:

@@ -51,6 +51,8 @@ def by_cell(grid: Grid, nets: list[Net], factor: float) -> tuple[Grid, list[Net]
     design, entries = grid.design, grid.design.loads.spread.tocoo()
     if design.thermal is None or design.thermal.die is None or len(nets) > 1:
         raise InputError(f"{grid.origin}: --per-cell and --cell-peak need a floorplan, or a model learned from one.")
+    if np.any(nets[0].directions < 0):
+        raise InputError(f"{grid.origin}: --per-cell and --cell-peak need loads that keep one sign.")
     (net,), owner, share = nets, entries.col, np.abs(entries.data)
     owners, cells = design.loads.names.tolist(), design.names.take(entries.row).tolist()
     names = Names.of(f"{owners[load]}@{cell}" for load, cell in zip(owner.tolist(), cells))
@@ -62,5 +64,5 @@ def by_cell(grid: Grid, nets: list[Net], factor: float) -> tuple[Grid, list[Net]
     members, old = sp.vstack([parts, net.budgets.members @ parts]).tocsr(), net.budgets
     budgets = Budgets(peak, members, np.append(old.peak, old.caps), [*(owners[k] for k in net.loads), *old.names])
     return replace(grid, design=design), [
-        replace(net, loads=np.arange(count), injection=design.injection, budgets=budgets)
+        replace(net, loads=np.arange(count), injection=design.injection, budgets=budgets, reversed_from=None)
     ]

@@ -9,9 +9,10 @@ from sfsgl_cli.model.constraints import Constraints
 from sfsgl_cli.model.grid import Grid
 from sfsgl_cli.model.quantity import Quantity
 from sfsgl_cli.model.results import Timings
+from sfsgl_cli.runtime.errors import InputError
 from sfsgl_cli.verify.batches import Batches, Workplace
 from sfsgl_cli.verify.budgets import Budgets, Net
-from sfsgl_cli.verify.driver import check_nodes, nets_of
+from sfsgl_cli.verify.driver import check_nodes, nets_of, standing_change
 from sfsgl_cli.verify.exact import maximiser_for
 
 _SAFETY = 1 - 1e-8
@@ -36,24 +37,29 @@ def largest_totals(grid: Grid, constraints: Constraints, place: Workplace | None
 def _largest_total(grid: Grid, net: Net, place: Workplace) -> Headroom:
     """Find the worst node, lower the total until that node passes, and repeat until the worst node does."""
     assert net.limit is not None
-    total = peak = float(net.budgets.peak.sum())
+    total = peak = float(net.budgets.caps[-net.budgets.totals :].max())
+    own = np.flatnonzero(grid.design.node_supply[net.nodes] == net.supply)
     while True:
         trial = replace(net, budgets=_with_total(net.budgets, total))
         batches = Batches(grid, trial, "auto", int(net.nodes.sum()), place, Timings())
-        bounds = check_nodes(batches, np.arange(batches.graph.size), np.inf, None)
-        worst = int(np.argmax(np.where(bounds.exact, bounds.upper, -1)))
-        if bounds.upper[worst] <= net.limit * (1 + _SAFETY) / 2:
-            return Headroom(net.name, total, peak, grid.design.node_name(np.flatnonzero(net.nodes)[worst]))
-        total = _total_for(batches.solver.worst_case(worst)[0], net.budgets, net.limit * _SAFETY, total)
+        standing = np.abs(standing_change(grid, batches))
+        bounds = check_nodes(batches, own, np.inf, None, standing)
+        worst = int(np.argmax(np.where(bounds.exact, bounds.upper + standing, -1)))
+        name, room = grid.design.node_name(np.flatnonzero(net.nodes)[worst]), net.limit - standing[worst]
+        if bounds.upper[worst] <= room * (1 + _SAFETY) / 2:
+            return Headroom(net.name, total, peak, name)
+        if room <= 0:
+            raise InputError(f"{grid.origin}: no total passes: {name} is over the limit with no load on.")
+        total = _total_for(batches.solver.worst_case(worst)[0], net.budgets, room * _SAFETY, total)
 
 
 def _with_total(budgets: Budgets, total: float) -> Budgets:
-    return replace(budgets, caps=np.append(budgets.caps[:-1], total))
+    return replace(budgets, caps=np.append(budgets.caps[: -budgets.totals], [total] * budgets.totals))
 
 
 def _total_for(cost: Vector, budgets: Budgets, limit: float, failing: float) -> float:
     """Bisect on one node's sensitivities, which needs no further solve."""
-    passing = min(failing, limit / cost.max())
+    passing = min(failing, limit / cost.max() / budgets.totals)
     while failing - passing > 1e-10 * failing and passing > 0:
         middle = (passing * failing) ** 0.5
         maximiser = maximiser_for(_with_total(budgets, middle), "auto")

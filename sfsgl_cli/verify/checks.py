@@ -1,0 +1,79 @@
+"""Findings about what was asked: limits and budgets that are legal, but probably not what was meant."""
+
+import numpy as np
+
+from sfsgl_cli.model.constraints import Constraints
+from sfsgl_cli.model.grid import Design
+from sfsgl_cli.model.quantity import Quantity, kelvin
+from sfsgl_cli.model.thermal import ZERO_CELSIUS
+from sfsgl_cli.runtime.errors import some
+from sfsgl_cli.runtime.findings import report
+from sfsgl_cli.verify.budgets import Net, reference_supply
+
+_LOOSE_SHARE = 0.5
+"""No circuit works with half of its supply gone."""
+_LOOSE_CELSIUS = 200.0
+"""Nor does silicon above this; such a limit was more likely meant in kelvin."""
+_ROUNDING = 1 + 1e-9
+
+
+def check_constraints(design: Design, constraints: Constraints, nets: list[Net]) -> None:
+    if constraints.limit is not None:
+        check_limit(design, constraints.limit)
+    budgets = [*(group.budget for group in constraints.groups), *filter(None, [constraints.total])]
+    _check_budgets(budgets, "W" if design.thermal else "A")
+    if constraints.draft:
+        message = "its budgets are still the placeholders that 'sfsgl budget' wrote. Put in what the design guarantees."
+        report("draft-budgets", constraints.draft, message)
+    # A deck of DC loads gives each only its peak, and without a limit no pass can rest on cutting those.
+    has_operating_point = constraints.limit is not None or np.any(design.loads.nominal != design.loads.peak)
+    if budgets and has_operating_point:
+        _check_operating_point(design, nets, constraints.peak_scale, budgets[-1].where.rpartition(":")[0])
+
+
+def check_limit(design: Design, limit: Quantity) -> None:
+    if design.thermal:
+        if (celsius := kelvin(limit) - ZERO_CELSIUS) >= _LOOSE_CELSIUS:
+            report("loose-limit", limit.where, f"the limit is {celsius:.0f} C, so the check can hardly fail.")
+        return
+    supplies = list(filter(None, (reference_supply(design, level) for level in design.levels)))
+    if not supplies:
+        return
+    share = limit.value if limit.unit == "%" else limit.value / min(supplies)
+    if share >= _LOOSE_SHARE:
+        report(
+            "loose-limit",
+            limit.where,
+            f"the limit {limit} allows a drop of {100 * share:.3g}% of the supply, so the check can hardly fail. A "
+            "limit is the most that a node may lose, not the least that it must keep.",
+        )
+    if limit.unit == "" and 0 < limit.value < 1 and set(supplies) != {1.0}:
+        message = f"the limit {limit} has no unit, so it is {limit}V. For a share, write {Quantity(limit.value, '%')}."
+        report("bare-share", limit.where, message)
+
+
+def _check_budgets(budgets: list[Quantity], unit: str) -> None:
+    for budget in budgets:
+        if budget.value == 0:
+            report("zero-budget", budget.where, f"a budget of {budget} turns its loads off, so they are not checked.")
+        elif budget.unit == "" and budget.value < 1:
+            share = Quantity(budget.value, "%")
+            message = f"the budget {budget} has no unit, so it is {budget}{unit}. For a share, write {share}."
+            report("bare-share", budget.where, message)
+
+
+def _check_operating_point(design: Design, nets: list[Net], peak_scale: float, where: str) -> None:
+    """The loads at their netlist values, as `solve` takes them, should be one of the workloads that are checked."""
+    exceeded: dict[str, tuple[float, float]] = {}
+    for net in nets:
+        used = net.budgets.members @ np.maximum(net.directions * design.loads.nominal[net.loads] * peak_scale, 0)
+        for k in np.flatnonzero(used > net.budgets.caps * _ROUNDING)[::-1].tolist():
+            exceeded.setdefault(net.budgets.names[k], (used[k], net.budgets.caps[k]))
+    if exceeded:
+        (used, cap), unit = next(iter(exceeded.values())), "W" if design.thermal else "A"
+        report(
+            "excludes-deck",
+            where or "constraints",
+            f"the loads at their own values are over the budgets of {some(list(exceeded), 3)} ({used:.4g} {unit} "
+            f"against {cap:.4g} {unit} in the first), so that workload is not checked. 'sfsgl solve' checks it.",
+        )

@@ -1,0 +1,77 @@
+"""Doubts that depend on the result: what could be wrong, against the margin that there is."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+
+from sfsgl_cli.model.grid import Grid
+from sfsgl_cli.model.results import Verification
+from sfsgl_cli.runtime.codes import DOUBT
+from sfsgl_cli.runtime.findings import Finding, announce, report, withheld
+
+_MOST_FINER_NODES = 600_000
+"""A floorplan is refined no further than this unasked: about half a minute's work."""
+
+
+def check_model_error(grid: Grid, what: str, worst: float, limit: float | None, unit: str) -> None:
+    error = ((grid.estimate and grid.estimate.holdout_error) or 0.0) * worst
+    if limit is not None and abs(limit - worst) < error:
+        report(
+            "thin-margin",
+            grid.origin,
+            f"the margin of {what}, {limit - worst:.3g} {unit}, is smaller than the model's held-out error of "
+            f"{error:.3g} {unit}, so the verdict could go either way.",
+        )
+
+
+def weigh(findings: Iterable[Finding], margin: float | None, unit: str) -> tuple[Finding, ...]:
+    """Findings that have a size become doubts if together they could use up the margin."""
+    findings = tuple(findings)
+    if margin is None or not 0 <= margin < sum(finding.size or 0.0 for finding in findings):
+        return findings
+    weighed = []
+    for finding in findings:
+        if finding.size:
+            against = f"That could add {finding.size:.3g} {unit}, and the margin is {margin:.3g} {unit}."
+            finding = replace(finding, level=DOUBT, message=f"{finding.message} {against}")
+            announce(finding)
+        weighed.append(finding)
+    return tuple(weighed)
+
+
+def least_margin(result: Verification) -> float | None:
+    return min((net.margin for net in result.nets if net.margin is not None), default=None)
+
+
+def with_finer_cells(result: Verification, verify: Callable[[Grid], Verification]) -> tuple[Finding, ...]:
+    """The findings, with what coarse cells may hide measured on finer ones, where the margin calls for that.
+
+    The cells are halved until they settle it one way or the other, or would be too many.
+    """
+    grid, margin, findings = result.grid, least_margin(result), result.findings
+    die = grid.design.thermal.die if grid.design.thermal else None
+    if die is None or grid.regrid is None or margin is None or not 0 <= margin < _hidden(findings):
+        return findings
+    factor, found = 2, None
+    while grid.design.size * factor**2 <= _MOST_FINER_NODES:
+        with withheld():
+            finer = verify(grid.regrid(factor * die.rows, factor * die.columns))
+        found = factor, finer.nets[0].total_drop - result.nets[0].total_drop, _hidden(finer.findings)
+        if abs(margin - found[1]) >= found[2]:
+            break
+        factor *= 2
+    if found is None:
+        return findings
+    factor, added, hidden = found
+    message = (
+        f"some blocks are too small for its cells. At {factor * die.rows}x{factor * die.columns} cells the hottest"
+    )
+    message += f" is {added:+.3g} K" + (f", and finer ones might add {hidden:.3g} K." if hidden else ".")
+    measured = [
+        replace(finding, message=message, size=max(added + hidden, 0.0)) if finding.code == "coarse-cells" else finding
+        for finding in findings
+    ]
+    return tuple(measured)
+
+
+def _hidden(findings: Iterable[Finding]) -> float:
+    return sum(finding.size or 0.0 for finding in findings if finding.code == "coarse-cells")

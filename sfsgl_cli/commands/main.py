@@ -3,13 +3,15 @@
 import gc
 import logging
 import os
-import signal
 import sys
+import traceback
+from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
 import click
 
+from sfsgl_cli.commands import process
 from sfsgl_cli.runtime import __version__
 from sfsgl_cli.runtime.errors import describe_failure, log
 
@@ -27,25 +29,35 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         """Status 1 means a violated limit and nothing else, so no failure is left for click to handle."""
-        handler = _Warnings()
+        handler, level = _Findings(), log.level
         log.addHandler(handler)
         try:
             return super().invoke(ctx)
         except (click.ClickException, click.exceptions.Exit):
             raise
         except (Exception, KeyboardInterrupt) as error:
-            if os.environ.get("SFSGL_TRACEBACK"):
-                raise
-            status, message = describe_failure(error)
-            click.echo(f"error: {message}", err=True)
-            raise click.exceptions.Exit(status) from None
+            raise click.exceptions.Exit(_explain(error)) from None
         finally:
             log.removeHandler(handler)
+            log.setLevel(level)
 
 
-class _Warnings(logging.Handler):
+def _explain(error: BaseException) -> int:
+    """Tell the user, and give the exit status."""
+    status, message = describe_failure(error)
+    with suppress(OSError):
+        if os.environ.get("SFSGL_TRACEBACK"):
+            traceback.print_exception(error)
+        click.echo(f"error: {message}", err=True)
+    return status
+
+
+class _Findings(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        print(f"warning: {record.getMessage()}", file=sys.stderr, flush=True)
+        finding = getattr(record, "finding", None)
+        level = "warning" if finding is None else "waived" if finding.waived else finding.level
+        text = "".join(c if c.isprintable() else "?" for c in record.getMessage())
+        print(f"{level}: {text}" + (f" [{finding.code}]" if finding else ""), file=sys.stderr, flush=True)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
@@ -54,7 +66,8 @@ class _Warnings(logging.Handler):
 def cli(quiet: bool) -> None:
     """The worst voltage drop or temperature rise that any workload within your budgets can cause.
 
-    Exit status: 0 done and within limits, 1 a limit is violated, 2 bad input or usage, 3 any other failure.
+    Exit status: 0 done and within limits, 1 a limit is violated, 2 bad input or usage, 3 any other failure,
+    4 inconclusive: no limit is violated, and a doubt stands.
 
     \b
     Example:
@@ -68,11 +81,23 @@ def main() -> None:
     # Start-up makes many objects and no garbage; idle BLAS threads would spin against ours.
     gc.set_threshold(200_000)
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+    process.guard_streams()
+    with process.stopping_promptly():
+        try:
+            status = _run()
+        except (Exception, KeyboardInterrupt) as error:  # outside any command, as when --help meets a full disk
+            status = _explain(error)
+    gc.freeze()
+    sys.exit(status)
+
+
+def _run() -> int:
     try:
-        cli(prog_name="sfsgl")
-    finally:
-        gc.freeze()
+        status = cli.main(prog_name="sfsgl", standalone_mode=False)
+    except click.ClickException as error:
+        error.show()
+        return 2
+    except click.Abort:
+        raise KeyboardInterrupt from None
+    sys.stdout.flush()
+    return status or 0

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 log = logging.getLogger("sfsgl")
 
 ERRORS_SHOWN = 10
+INTERRUPTED = "interrupted. No file is left half written."
 
 
 class InputError(ValueError):
@@ -61,7 +62,7 @@ def describe_failure(error: BaseException) -> tuple[int, str]:
     if isinstance(error, InputError):
         return 2, str(error)
     if isinstance(error, KeyboardInterrupt):
-        return 3, "interrupted. Earlier results are untouched."
+        return 3, INTERRUPTED
     if isinstance(error, MemoryError):
         return 3, "out of memory."
     if isinstance(error, OSError) and error.strerror:

@@ -1,10 +1,14 @@
 """Spread work over dask.distributed. A lost worker's tasks go to the others, and the results do not change."""
 
+import asyncio
+import os
 import pickle
 import threading
+import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from queue import Empty, SimpleQueue
 from typing import Any
 
 from sfsgl_cli.linalg.factor import Factor
@@ -16,6 +20,11 @@ from sfsgl_cli.verify.batches import Batches, Runner, run_on_threads
 from sfsgl_cli.verify.exact import Answer, NetSolver, Shard
 
 _CONNECT_SECONDS, _WORKER_SECONDS = 15, 3600
+_POLL_SECONDS = 1.0
+_SILENT_SECONDS = 120
+"""A scheduler that answers nothing for this long is taken for lost."""
+_DESERTED_SECONDS = 30.0
+"""How long to wait for another worker when the last is gone, unless `SFSGL_WORKER_SECONDS` says otherwise."""
 _NETS_KEPT = 2
 
 _solvers: dict[str, NetSolver] = {}
@@ -45,16 +54,50 @@ def connect(address: str, progress: Progress) -> Iterator[Any]:
 
 def spread(client: Any, work: Callable[..., Any], items: Sequence[Any], **shared: Any) -> Iterator[tuple[int, Any]]:
     """Each item's position and its finished future, as they come."""
-    from distributed import as_completed
-
-    with warnings.catch_warnings():
+    patience = _patience()
+    finished: SimpleQueue[Any] = SimpleQueue()
+    with warnings.catch_warnings(), _watching(client):
         warnings.filterwarnings("ignore", "Sending large graph")
         futures = [client.submit(work, item, pure=False, **shared) for item in items]
-    position = {future.key: k for k, future in enumerate(futures)}
-    waiting = as_completed(futures, loop=client.loop)
+    waiting = {future.key: (position, future) for position, future in enumerate(futures)}
+    for future in futures:
+        future.add_done_callback(finished.put)
     del futures
-    for future in waiting:
-        yield position[future.key], future
+    staffed = time.monotonic()
+    while waiting:
+        try:
+            yield waiting.pop(finished.get(timeout=_POLL_SECONDS).key)
+            staffed = time.monotonic()
+        except Empty:
+            with _watching(client):
+                staffed = time.monotonic() if client.nthreads(callback_timeout=_SILENT_SECONDS) else staffed
+            if time.monotonic() - staffed > patience:
+                raise SolverError(
+                    f"the cluster's last worker is gone, and none joined within {patience:g} s (SFSGL_WORKER_SECONDS)"
+                ) from None
+
+
+def _patience() -> float:
+    try:
+        return float(os.environ.get("SFSGL_WORKER_SECONDS", _DESERTED_SECONDS))
+    except ValueError:
+        raise InputError("SFSGL_WORKER_SECONDS must be a number of seconds.") from None
+
+
+_SCHEDULER_LOST = "the connection to the Dask scheduler was lost"
+
+
+@contextmanager
+def _watching(client: Any) -> Iterator[None]:
+    """Around a call to the scheduler: Dask raises many kinds of error when that is gone."""
+    if client.status != "running":
+        raise SolverError(_SCHEDULER_LOST)
+    try:
+        yield
+    except Exception as error:
+        if client.status == "running" and not isinstance(error, (OSError, asyncio.TimeoutError)):
+            raise
+        raise SolverError(_SCHEDULER_LOST) from None
 
 
 def result_of(future: Any) -> Any:
@@ -63,11 +106,14 @@ def result_of(future: Any) -> Any:
     from distributed import KilledWorker
 
     try:
-        return future.result()
-    except (KilledWorker, CancelledError) as error:
-        raise SolverError(
-            f"the cluster lost a task for good ({type(error).__name__}); do its workers have enough memory?"
-        ) from None
+        return future.result(timeout=_SILENT_SECONDS)
+    except KilledWorker:
+        raise SolverError("a task ended every worker that took it; do they have enough memory?") from None
+    except (CancelledError, asyncio.CancelledError):
+        is_lost = future.client.status != "running"
+        raise SolverError(_SCHEDULER_LOST if is_lost else "the scheduler cancelled a task") from None
+    except (TimeoutError, asyncio.TimeoutError):
+        raise SolverError("a result was lost with its worker, and no other worker has made it again") from None
 
 
 @contextmanager

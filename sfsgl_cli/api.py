@@ -1,5 +1,7 @@
 """The steps of the command line for Python users. Keyword options are the commands' options, with `_` for `-`."""
 
+from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,15 +15,18 @@ from sfsgl_cli.model.constraints import Constraints
 from sfsgl_cli.model.grid import Grid
 from sfsgl_cli.model.measurements import Measurements
 from sfsgl_cli.model.results import Solution, Verification
+from sfsgl_cli.model.verdict import Policy
 from sfsgl_cli.simulate.static import solve_static
 from sfsgl_cli.verify import compare
 from sfsgl_cli.verify.batches import Workplace
 
 
 def read_grid(path: str | Path, cells: str | None = None, ambient: str | None = None, **files: str | Path) -> Grid:
-    """Any GRID. The files are `power`, `hotspot_config`, `materials` and `loads`."""
+    """Any GRID. The files are `power`, `hotspot_config`, `materials` and `loads`; `coordinates` is a pattern."""
+    pattern = str(files.pop("coordinates")) if "coordinates" in files else None
     named = {key: Path(value) for key, value in files.items()}
-    return grids.read_grid(grids.GridSource(Path(path), cells=cells, ambient=ambient, **named))
+    source = grids.GridSource(Path(path), cells=cells, ambient=ambient, coordinates=pattern, **named)
+    return grids.read_grid(source)
 
 
 def write_grid(path: str | Path, grid: Grid) -> None:
@@ -62,8 +67,11 @@ def verify_grid(
     edge_limit: str | None = None,
     cell_peak: float | None = None,
     seed: int = 0,
+    waive: str | Iterable[str] = (),
+    strict: bool = False,
 ) -> Verification:
     options = verify.VerifyOptions(None, nodes, gap, None, solver, edges, edge_limit, cell_peak=cell_peak, seed=seed)
+    options = replace(options, waive=Policy.parse(waive, where="waive").waive, strict=strict)
     return verify.verify_with(grid, _constraints(constraints, limit), options, Workplace())[0]
 
 

@@ -193,7 +193,8 @@ def test_a_full_disk_leaves_the_earlier_results(sfsgl, monkeypatch):
 
     monkeypatch.setattr(os, "fsync", fsync)
     assert "No space left" in sfsgl("verify", SMALL, "-o", "out", status=3).stderr
-    assert {path: path.read_bytes() for path in Path("out").iterdir()} == before
+    after = {Path(str(path).replace(".previous", "")): path.read_bytes() for path in Path("out").iterdir()}
+    assert after == before and not Path("out/summary.json").exists()
 
 
 @pytest.mark.once

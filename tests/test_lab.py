@@ -55,14 +55,14 @@ def test_heavy_noise_keeps_the_lowest_eigenvalues_and_is_called_unfit(sfsgl):
     assert report("c.json")["err_lambda"] < 0.15
 
 
-def test_verify_repeats_the_error_and_warns_of_a_thin_margin(sfsgl):
+def test_verify_repeats_the_error_and_doubts_a_thin_margin(sfsgl):
     sfsgl("simulate", SMALL, "-o", "m.npz", "--excitation", "mixed", "--noise", "1%")
     error = learn(sfsgl, "m.npz")["holdout_error"]
     result = sfsgl("verify", "learned.sp", "-c", POWER, "-o", "out")
     assert f"{100 * error:.3g}%" in result.stdout and "margin" not in result.stderr
     assert summary("out")["estimate"] and summary("out")["holdout_error"] == error
     limit = max(net["worst_drop"] for net in summary("out")["nets"]) * (1 + error / 2)
-    assert "smaller than the model's" in sfsgl("verify", "learned.sp", "-c", POWER, "--limit", f"{limit}V").stderr
+    assert "[thin-margin]" in sfsgl("verify", "learned.sp", "-c", POWER, "--limit", f"{limit}V", status=4).stderr
 
 
 @pytest.mark.parametrize(

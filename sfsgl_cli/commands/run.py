@@ -6,6 +6,7 @@ import click
 
 from sfsgl_cli.commands import shared
 from sfsgl_cli.commands.shared import FILE
+from sfsgl_cli.model.verdict import Policy
 
 
 @click.command()
@@ -13,8 +14,11 @@ from sfsgl_cli.commands.shared import FILE
 @click.option("-o", "--output", type=FILE, help="The folder for the results.  [default: the job's 'output']")
 @click.option("--force", is_flag=True, help="Also run the cases whose inputs have not changed.")
 @shared.scheduler_option
+@shared.verdict_options
 @shared.common_options
-def run(job: Path, output: Path | None, force: bool, scheduler: str | None) -> None:
+def run(
+    job: Path, output: Path | None, force: bool, scheduler: str | None, waive: tuple[str, ...], strict: bool
+) -> None:
     """Run the cases of a YAML job.
 
     Writes results.json and junit.xml, and exits with the worst status of the cases.
@@ -26,9 +30,9 @@ def run(job: Path, output: Path | None, force: bool, scheduler: str | None) -> N
     with shared.working() as progress:
         from sfsgl_cli.jobs.batch import run_job
 
-        content = run_job(job, output, force, scheduler, progress)
+        content = run_job(job, output, force, scheduler, progress, Policy.parse(waive, strict))
     for case in content["cases"]:
-        if case["status"] > 1:
+        if case["verdict"] == "ERROR":
             click.echo(f"error: {case['name']}: {case['detail']}", err=True)
     if not shared.is_quiet():
         from sfsgl_cli.report.terminal import print_job

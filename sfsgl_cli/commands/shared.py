@@ -1,5 +1,6 @@
 """Options and helpers that several commands share."""
 
+import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -7,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
+from sfsgl_cli.runtime.errors import log
 from sfsgl_cli.runtime.progress import Progress
 
 if TYPE_CHECKING:
@@ -67,6 +69,11 @@ grid_options: Callable[[Any], Any] = _options(
     ),
     _kept("--ambient", metavar="TEMPERATURE", help="Like 45C or 318K. Declares a SPICE deck thermal."),
     _kept("--loads", type=FILE, help="Take the loads from this design or CSV."),
+    _kept("--coordinates", metavar="REGEX", help="Finds places in node names, by groups named x, y and layer."),
+)
+verdict_options: Callable[[Any], Any] = _options(
+    click.option("--waive", metavar="CODE", multiple=True, help="Accept the doubts with this code. May be repeated."),
+    click.option("--strict", is_flag=True, help="Make every warning a doubt."),
 )
 
 
@@ -95,6 +102,7 @@ def working() -> Iterator[Progress]:
     from sfsgl_cli.report.progress import show_progress
     from sfsgl_cli.runtime.threads import set_threads
 
+    log.setLevel(logging.WARNING if is_quiet() else logging.INFO)
     set_threads(_given("jobs"))
     if _given("jobs"):
         os.environ.update(

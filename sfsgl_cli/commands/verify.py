@@ -7,6 +7,7 @@ import click
 
 from sfsgl_cli.commands import shared
 from sfsgl_cli.commands.shared import FILE
+from sfsgl_cli.model.verdict import STATUS
 
 
 @click.command(context_settings={"show_default": True})
@@ -33,13 +34,14 @@ from sfsgl_cli.commands.shared import FILE
 @click.option("--html/--no-html", default=True, help="Write report.html and the maps.")
 @shared.scheduler_option
 @click.option("--decks/--no-decks", default=True, help="Write each net's worst case as a SPICE deck.")
+@shared.verdict_options
 @shared.seed_option
 @shared.grid_options
 @shared.common_options
 def verify(grid: Path, output: Path | None, scheduler: str | None, **options: Any) -> None:
     """Find the worst case at every node under the budgets.
 
-    Exits with status 1 if a limit is violated.
+    Exits with status 1 if a limit is violated, and 4 if none is but a doubt stands.
 
     \b
     Example:
@@ -53,4 +55,4 @@ def verify(grid: Path, output: Path | None, scheduler: str | None, **options: An
         from sfsgl_cli.report.terminal import print_verification
 
         print_verification(summary)
-    click.get_current_context().exit(int(summary["passed"] is False))
+    click.get_current_context().exit(STATUS[summary["verdict"]])

@@ -1,15 +1,20 @@
 """The constraints file."""
 
+import hashlib
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
 import yaml
 from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, model_validator
 
-from sfsgl_cli.formats.document import Strict, read_document
+from sfsgl_cli.formats.document import Filled, read_document
+from sfsgl_cli.formats.text import read_text
 from sfsgl_cli.model.constraints import Constraints, Group
+from sfsgl_cli.model.patterns import compiled
 from sfsgl_cli.model.quantity import Quantity
+from sfsgl_cli.model.verdict import Policy
 from sfsgl_cli.runtime.errors import Problems
 
 
@@ -24,12 +29,14 @@ def quantity_field(what: str, *units: str) -> Any:
 
 
 def _compiles(pattern: str) -> str:
-    try:
-        re.compile(pattern)
-    except (re.error, OverflowError, RecursionError) as error:
-        raise ValueError(f"'{pattern}' is not a regular expression: {error}") from None
+    compiled(pattern)
     return pattern
 
+
+DRAFT_REMARK = "A draft: the budgets are placeholders. Replace them with what your design guarantees."
+_DRAFT_MARK = re.compile(rf"(?m)^# {re.escape(DRAFT_REMARK)}(?: \(draft (\w+)\))?")
+_PLACEHOLDERS = {"50%", "100%"}, "30%"
+"""The groups' budgets and the total in a draft that has no fingerprint."""
 
 TEXT_OR_NUMBER = WithJsonSchema({"type": ["string", "number"]})
 Budget = Annotated[str, quantity_field("the budget", "A", "W", "%", ""), TEXT_OR_NUMBER]
@@ -43,18 +50,13 @@ Globs = Annotated[
 TileCount = Annotated[int, Field(ge=1, le=100_000)]
 
 
-class _Filled(Strict):
-    @model_validator(mode="before")
-    @classmethod
-    def _no_blank_values(cls, given: Any) -> Any:
-        """`limit:` with nothing after it would silently check nothing."""
-        for key, value in given.items() if isinstance(given, dict) else ():
-            if value is None and key in cls.model_fields and key != "groups":
-                raise ValueError(f"'{key}' has no value; give one or remove the key")
-        return given
+Waivers = Annotated[
+    Globs,
+    AfterValidator(lambda codes: list(Policy.parse(codes, where="").waive)),
+]
 
 
-class GroupEntry(_Filled):
+class GroupEntry(Filled):
     """A budget on the loads that every given selector accepts."""
 
     name: str | None = None
@@ -73,13 +75,14 @@ class GroupEntry(_Filled):
         return self
 
 
-class ConstraintsFile(_Filled):
+class ConstraintsFile(Filled):
     """Budgets for sfsgl verify. Groups and the total hold in each net separately."""
 
     peak_scale: float = Field(1.0, gt=0, description="Multiplies every load's peak.")
     groups: list[GroupEntry] | None = None
     total: Budget | None = Field(None, description="The budget of each whole net.")
     limit: Limit | None = Field(None, description="Like 5%, 90mV, 85C or 358K.")
+    waive: Waivers | None = Field(None, description="Codes of findings to accept.")
 
 
 def read_constraints(path: Path) -> Constraints:
@@ -96,7 +99,27 @@ def read_constraints(path: Path) -> Constraints:
         None if text is None else Quantity.parse(text, document.where((key,)))
         for key, text in (("total", parsed.total), ("limit", parsed.limit))
     )
-    return Constraints(tuple(groups), total, limit, parsed.peak_scale)
+    constraints = Constraints(tuple(groups), total, limit, parsed.peak_scale, Policy(tuple(parsed.waive or ())))
+    return replace(constraints, draft=str(path)) if _is_draft(read_text(path), constraints) else constraints
+
+
+def draft_remark(constraints: Constraints) -> str:
+    """With a fingerprint of the budgets, by which `verify` knows whether any has been edited since."""
+    return f"{DRAFT_REMARK} (draft {_fingerprint(constraints)})"
+
+
+def _fingerprint(constraints: Constraints) -> str:
+    budgets = [str(group.budget) for group in constraints.groups], str(constraints.total)
+    return hashlib.sha256(repr(budgets).encode()).hexdigest()[:8]
+
+
+def _is_draft(text: str, constraints: Constraints) -> bool:
+    if (mark := _DRAFT_MARK.search(text)) is None:
+        return False
+    if mark[1]:
+        return mark[1] == _fingerprint(constraints)
+    budgets, total = _PLACEHOLDERS
+    return {str(group.budget) for group in constraints.groups} <= budgets and str(constraints.total) == total
 
 
 def constraints_text(constraints: Constraints, remarks: list[str], group_remarks: list[str]) -> str:
@@ -115,4 +138,7 @@ def constraints_text(constraints: Constraints, remarks: list[str], group_remarks
         flow = yaml.safe_dump(entry, default_flow_style=True, sort_keys=False, width=1 << 30, allow_unicode=True)
         lines.append(f"  - {flow.strip()}" + f"  # {remark}" * bool(remark))
     amounts = ("total", constraints.total), ("limit", constraints.limit)
-    return "\n".join([*lines, *(f"{key}: {value}" for key, value in amounts if value), ""])
+    lines += [f"{key}: {value}" for key, value in amounts if value]
+    if constraints.policy.waive:
+        lines.append(f"waive: [{', '.join(constraints.policy.waive)}]")
+    return "\n".join([*lines, ""])

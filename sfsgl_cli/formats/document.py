@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import yaml
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from sfsgl_cli.formats.text import read_text
 from sfsgl_cli.runtime.errors import InputError, Problems, excerpt, suggestion
@@ -19,11 +19,32 @@ Trail = tuple[str | int, ...]
 Model = TypeVar("Model", bound=BaseModel)
 
 _NULLS = ("", "~", "null", "Null", "NULL")
+_MAY_BE_BARE = ("groups", "defaults", "simulate", "learn", "verify", "compare")
+"""Blank, each of these is an empty list, or a step with no options."""
 _CURLY_QUOTES = str.maketrans("\u201c\u201d\u201e\u2018\u2019", '"""\'\'')
 
 
 class Strict(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
+
+
+class Filled(Strict):
+    """Refuses a key with no value: `limit:` with nothing after it would silently check nothing."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _no_blank_values(cls, given: Any) -> Any:
+        keys = given.items() if isinstance(given, dict) else ()
+        for key in (key for key, value in keys if value is None and key in cls.model_fields):
+            if key not in _MAY_BE_BARE:
+                raise _BlankValue(key)
+        return given
+
+
+class _BlankValue(ValueError):
+    def __init__(self, key: str) -> None:
+        super().__init__(f"'{key}' has no value; give one or remove the key")
+        self.key = key
 
 
 class Mapping(dict[str, Any]):
@@ -68,7 +89,9 @@ class Document:
         misspelled = {error["loc"][:-1] for error in errors if error["type"] == "extra_forbidden"}
         for error in errors:
             if not (error["type"] == "missing" and error["loc"][:-1] in misspelled):
-                problems.add(f"{self.where(error['loc'])}: {_explain(model, dict(error))}")
+                cause = error.get("ctx", {}).get("error")
+                trail = (*error["loc"], cause.key) if isinstance(cause, _BlankValue) else error["loc"]
+                problems.add(f"{self.where(trail)}: {_explain(model, dict(error))}")
         return None
 
 

@@ -9,10 +9,12 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, Field, WithJsonSchema
 
-from sfsgl_cli.formats.constraints import TEXT_OR_NUMBER, Limit, quantity_field, read_constraints
-from sfsgl_cli.formats.document import Document, Strict, Trail, read_document
+from sfsgl_cli.formats.constraints import TEXT_OR_NUMBER, Limit, Waivers, quantity_field, read_constraints
+from sfsgl_cli.formats.document import Document, Filled, Trail, read_document
 from sfsgl_cli.formats.lists import names_a_file
 from sfsgl_cli.formats.output import file_stem
+from sfsgl_cli.formats.text import path_of
+from sfsgl_cli.model.coordinates import checked_pattern
 from sfsgl_cli.model.quantity import parse_shape
 from sfsgl_cli.runtime.errors import InputError, Problems
 
@@ -45,7 +47,7 @@ Cells = Annotated[
 _BARE_KEY = BeforeValidator(lambda given: {} if given is None else given)
 
 
-class SimulateStep(Strict):
+class SimulateStep(Filled):
     measurements: Count | None = None
     excitation: Literal["random", "workload", "mixed"] | None = None
     noise: Share | None = None
@@ -54,7 +56,7 @@ class SimulateStep(Strict):
     seed: Seed | None = None
 
 
-class LearnStep(Strict):
+class LearnStep(Filled):
     file: str | None = Field(None, description="Measurements, where the case does not simulate them.")
     currents: str | None = None
     supply: Annotated[str, quantity_field("the supply", "V", ""), TEXT_OR_NUMBER] | None = None
@@ -73,7 +75,7 @@ class LearnStep(Strict):
     seed: Seed | None = None
 
 
-class VerifyStep(Strict):
+class VerifyStep(Filled):
     nodes: Choice | None = None
     gap: Share | None = None
     limit: Limit | None = None
@@ -89,10 +91,12 @@ class VerifyStep(Strict):
     either_way: bool | None = None
     decks: bool | None = None
     html: bool | None = None
+    waive: Waivers | None = None
+    strict: bool | None = None
     seed: Seed | None = None
 
 
-class CompareStep(Strict):
+class CompareStep(Filled):
     model: str | None = Field(None, description="The model, where the case does not learn one.")
     max_drop_error: Share | None = Field(None, description="The case fails if the mean error is above this.")
     plot: bool | None = None
@@ -102,7 +106,7 @@ class CompareStep(Strict):
     seed: Seed | None = None
 
 
-class Corner(Strict):
+class Corner(Filled):
     name: str
     peak_scale: Positive | None = None
     resistance_scale: Positive | None = None
@@ -111,13 +115,13 @@ class Corner(Strict):
     power: str | None = None
 
 
-class MatrixEntry(Strict):
+class MatrixEntry(Filled):
     grids: Annotated[list[str], Field(min_length=1)] | None = None
     constraints: Annotated[list[str], Field(min_length=1)] | None = None
     corners: Annotated[list[Corner], Field(min_length=1)] | None = None
 
 
-class Settings(Strict):
+class Settings(Filled):
     grid: str | None = None
     constraints: str | None = None
     power: str | None = None
@@ -126,6 +130,9 @@ class Settings(Strict):
     cells: Cells | None = None
     ambient: Temperature | None = None
     loads: str | None = None
+    coordinates: Annotated[str, AfterValidator(checked_pattern)] | None = None
+    waive: Waivers | None = Field(default=None, description="Codes of findings to accept.")
+    strict: bool | None = Field(default=None, description="Make every warning a doubt.")
     matrix: MatrixEntry | None = None
     simulate: Annotated[SimulateStep | None, _BARE_KEY] = None
     learn: Annotated[LearnStep | None, _BARE_KEY] = None
@@ -139,12 +146,14 @@ class CaseEntry(Settings):
     name: str
 
 
-class JobFile(Strict):
+class JobFile(Filled):
     """A batch for sfsgl run. Paths are relative to this file."""
 
     output: str = "results"
     defaults: Settings | None = None
     cases: Annotated[list[CaseEntry], Field(min_length=1)]
+    waive: Waivers | None = Field(None, description="Codes of findings to accept in every case.")
+    strict: bool | None = Field(None, description="Make every warning a doubt, unless a case says otherwise.")
 
 
 @dataclass(frozen=True)
@@ -154,6 +163,8 @@ class Case:
     name: str
     inputs: dict[str, Any]
     steps: dict[str, dict[str, Any]]
+    unused: tuple[str, ...] = ()
+    """The settings of the case or its corner that none of its steps reads."""
 
 
 def read_job(path: Path) -> tuple[list[Case], Path]:
@@ -163,6 +174,7 @@ def read_job(path: Path) -> tuple[list[Case], Path]:
     problems.raise_if_any()
     assert job is not None
     defaults = _resolved(job.defaults or Settings(), document, ("defaults",), problems)
+    defaults = {"strict": bool(job.strict)} | defaults | {"waive": [*(job.waive or ()), *defaults.get("waive", ())]}
     cases: dict[str, Case] = {}
     for k, entry in enumerate(job.cases):
         where = document.where(("cases", k))
@@ -180,7 +192,16 @@ def read_job(path: Path) -> tuple[list[Case], Path]:
         except InputError as error:
             problems.add(str(error))
     problems.raise_if_any()
-    return list(cases.values()), path.parent / job.output
+    return list(cases.values()), path.parent / path_of(job.output)
+
+
+def named_output(path: Path) -> Path | None:
+    """The output folder of a job file that may be wrong in other ways."""
+    try:
+        output = read_document(path).content.get("output", JobFile.model_fields["output"].default)
+    except InputError:
+        return None
+    return path.parent / path_of(output) if isinstance(output, str) else None
 
 
 def _resolved(value: Any, document: Document, trail: Trail, problems: Problems) -> Any:
@@ -191,7 +212,7 @@ def _resolved(value: Any, document: Document, trail: Trail, problems: Problems) 
         return [_resolved(inner, document, (*trail, k), problems) for k, inner in enumerate(value)]
     key = next(step for step in reversed(trail) if isinstance(step, str))
     if key in (*_FILES, "grids") or (key in _FILES_OR_WORDS and names_a_file(value)):
-        found = Path(os.path.abspath(document.path.parent / value.replace("\\", "/")))
+        found = Path(os.path.abspath(document.path.parent / path_of(value.replace("\\", "/"))))
         if not os.path.exists(found):
             problems.add(f"{document.where(trail)}: there is no file {value} (paths are relative to the job file).")
         return found
@@ -215,10 +236,27 @@ def _expanded(defaults: dict[str, Any], own: dict[str, Any]) -> Iterator[Case]:
             corner and corner["name"],
         ]
         inputs |= {key: value for key, value in (("grid", grid), ("constraints", constraints)) if value}
+        unused = _unused(own, corner or {}, named)
         for key, value in (corner or {}).items():
             if key != "name":
                 (inputs if key in ("ambient", "power") else steps.get("verify", {}))[key] = value
-        yield Case("-".join([own["name"], *filter(None, labels)]), inputs, steps)
+        strict, _ = inputs.pop("strict"), inputs.pop("waive")
+        if "verify" in steps:
+            places = defaults, defaults.get("verify", {}), own, own.get("verify", {})
+            waivers = [code for place in places for code in place.get("waive", ())]
+            steps["verify"] = {"strict": strict} | steps["verify"] | {"waive": tuple(dict.fromkeys(waivers))}
+        yield Case("-".join([own["name"], *filter(None, labels)]), inputs, steps, unused)
+
+
+def _unused(own: dict[str, Any], corner: dict[str, Any], steps: list[str]) -> tuple[str, ...]:
+    unused: list[str] = []
+    if "verify" not in steps:
+        unused += [key for key in ("limit", "peak_scale", "resistance_scale") if key in corner]
+    if "constraints" in own and not {"verify", "compare"} & set(steps):
+        unused.append("constraints")
+    if "grid" in own and "learn" in steps and not {"simulate", "compare"} & set(steps):
+        unused.append("grid")
+    return tuple(unused)
 
 
 def _label(path: Path | None, axis: list[Path] | None) -> str | None:

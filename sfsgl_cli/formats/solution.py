@@ -18,4 +18,6 @@ def write_solution(path: Path, solution: Solution) -> None:
 
         write_steady(path, solution)
     else:
-        write_table(path, {"node": names, "value": solution.value, "drop": solution.drop})
+        write_table(
+            path, {"node": names, "value": solution.value, "drop": solution.drop, "total_drop": solution.total_drop}
+        )

@@ -13,7 +13,9 @@ from sfsgl_cli.model.names import Names
 from sfsgl_cli.model.places import places_of
 from sfsgl_cli.model.results import EdgeResult, NetResult, Verification
 from sfsgl_cli.model.thermal import ZERO_CELSIUS
+from sfsgl_cli.model.verdict import decide
 from sfsgl_cli.runtime import __version__
+from sfsgl_cli.runtime.findings import warnings_of
 
 Summary = dict[str, Any]
 FORMAT_VERSION = 1
@@ -33,9 +35,9 @@ def file_hashes(paths: Iterable[Path]) -> dict[str, str]:
 
 def summarise(result: Verification, inputs: dict[str, str] | None = None, warnings: Iterable[str] = ()) -> Summary:
     design, estimate = result.grid.design, result.grid.estimate
-    reported = [net.supply for net in result.nets]
+    reported, verdict = [net.supply for net in result.nets], result.verdict
     summary = {
-        "passed": result.passed,
+        **verdict.to_json(),
         "nets": [_net(result, net) for net in result.nets],
         "nets_not_checked": [design.net_name(level) for level in design.levels if level not in reported],
         "grid": result.grid.origin,
@@ -45,10 +47,11 @@ def summarise(result: Verification, inputs: dict[str, str] | None = None, warnin
         "gap": result.gap,
         "estimate": estimate is not None,
         "holdout_error": estimate and estimate.holdout_error,
-        "fit_for_signoff": estimate and estimate.fit_for_signoff,
-        "edges": result.edges and _edges(result.edges, design.names),
+        "fit_for_signoff": estimate and estimate.is_fit,
+        "edges": result.edges and _edges(result.edges, design.names) | _judged(result, result.edges.passed),
+        "rail": result.rail and asdict(result.rail) | {"rail_drop": result.rail.rail_drop},
         "timings": {f"T({name})": round(seconds, 4) for name, seconds in asdict(result.timings).items()},
-        "warnings": list(warnings),
+        "warnings": list(dict.fromkeys([*warnings, *warnings_of(verdict.findings)])),
         "inputs": inputs or {},
         "backend": backend_name(),
         "version": __version__,
@@ -61,6 +64,12 @@ def summarise(result: Verification, inputs: dict[str, str] | None = None, warnin
     return summary
 
 
+def _judged(result: Verification, within: bool | None) -> Summary:
+    """One part's verdict. It is no pass while a doubt stands."""
+    verdict = decide([within], result.findings, result.policy)
+    return {"passed": verdict.passed, "verdict": verdict.name}
+
+
 def _temperatures(kelvin: float, prefix: str = "worst_temperature") -> Summary:
     return {f"{prefix}_K": kelvin, f"{prefix}_C": kelvin - ZERO_CELSIUS}
 
@@ -68,17 +77,19 @@ def _temperatures(kelvin: float, prefix: str = "worst_temperature") -> Summary:
 def _net(result: Verification, net: NetResult) -> Summary:
     design = result.grid.design
     places = places_of(design, net.worst_names)
+    rows, total = [np.argmax(result.checked == name) for name in net.worst_names], result.total
     worst_nodes = [
-        {"node": design.names[name], "worst_drop": float(result.upper[np.argmax(result.checked == name)])}
+        {"node": design.names[name], "worst_drop": float(result.upper[row]), "total_drop": float(total[row])}
         | ({} if np.isnan(x) else {"x": x, "y": y, "layer": layer})
-        for name, x, y, layer in zip(
-            net.worst_names, places.x.tolist(), places.y.tolist(), places.layer_names(slice(None))
+        for name, row, x, y, layer in zip(
+            net.worst_names, rows, places.x.tolist(), places.y.tolist(), places.layer_names(slice(None))
         )
     ]
     fields = "name worst_drop worst_node passed limit margin violations nodes checked solved_exactly loads total_peak"
-    summary = {field: getattr(net, field) for field in fields.split()}
+    summary = {field: getattr(net, field) for field in fields.split()} | _judged(result, net.passed)
+    summary |= {"total_drop": net.total_drop, "total_node": worst_nodes[0]["node"]}
     if design.thermal:
-        summary |= _temperatures(net.supply + net.worst_drop) | _temperatures(net.supply, "ambient")
+        summary |= _temperatures(net.supply + net.total_drop) | _temperatures(net.supply, "ambient")
         summary |= {} if net.limit is None else _temperatures(net.supply + net.limit, "limit")
     else:
         summary["supply"] = net.supply

@@ -8,6 +8,7 @@ import numpy as np
 from sfsgl_cli.formats.output import file_stem
 from sfsgl_cli.formats.spice.writer import write_deck
 from sfsgl_cli.formats.table import Column, write_table
+from sfsgl_cli.formats.unconnected import write_unconnected
 from sfsgl_cli.model.arrays import Index, Vector, renumbering
 from sfsgl_cli.model.grid import Grid
 from sfsgl_cli.model.names import Names
@@ -17,15 +18,18 @@ from sfsgl_cli.model.thermal import ZERO_CELSIUS
 
 
 def write_tables(folder: Path, result: Verification, places: Places) -> None:
-    write_table(folder / "nodes.csv", _node_columns(result, places, np.arange(len(result.checked))))
-    supply, limits = result.grid.design.supply[result.checked], np.full(len(result.checked), np.nan)
+    total = result.total
+    write_table(folder / "nodes.csv", _node_columns(result, places, np.arange(len(total))) | {"total_drop": total})
+    level, limits = result.grid.design.name_level[result.checked], np.full(len(total), np.nan)
     for net in result.nets:
-        limits[supply == net.supply] = np.nan if net.limit is None else net.limit
+        limits[level == net.supply] = np.nan if net.limit is None else net.limit
     if not np.isnan(limits).all():
-        over = np.flatnonzero(result.upper > limits)
-        over = over[np.argsort((limits - result.upper)[over], kind="stable")]
-        excess = {"limit": limits[over], "excess": (result.upper - limits)[over]}
+        over = np.flatnonzero(total > limits)
+        over = over[np.argsort((limits - total)[over], kind="stable")]
+        excess = {"limit": limits[over], "excess": (total - limits)[over], "total_drop": total[over]}
         write_table(folder / "violations.csv", _node_columns(result, places, over) | excess)
+    if result.grid.unconnected:
+        write_unconnected(folder / "unconnected.csv", result.grid.unconnected)
     if result.edges:
         write_table(folder / "edges.csv", _edge_columns(result.grid, result.edges))
     if result.blocks:
@@ -41,11 +45,11 @@ def _node_columns(result: Verification, places: Places, rows: Index) -> dict[str
     design, names, upper = result.grid.design, result.checked[rows], result.upper[rows]
     columns: dict[str, Column] = {
         "node": design.names.take(names),
-        "net": _net_names(result.grid, design.supply[names]),
+        "net": _net_names(result.grid, design.name_level[names]),
     }
     columns |= {"worst_drop": upper, "lower_bound": result.lower[rows]}
     if design.thermal:
-        kelvin = design.supply[names] + upper
+        kelvin = design.supply[names] + result.total[rows]
         columns |= {"worst_temperature_K": kelvin, "worst_temperature_C": kelvin - ZERO_CELSIUS}
     return columns | {"x": places.x[names], "y": places.y[names], "layer": places.layer_names(names)}
 
@@ -77,16 +81,16 @@ def _block_columns(result: Verification) -> dict[str, Column]:
 
 
 def write_worst_case(folder: Path, grid: Grid, net: NetResult) -> None:
-    """The net by itself, with the load pattern that causes its worst case."""
+    """The net by itself, or with those that are wired to it, and the load pattern that causes its worst case."""
     design, cards = grid.design, grid.resistors
-    inside = np.append((design.supply == net.supply) & (design.node >= 0), False)
+    keep = np.append(np.isin(design.name_level, grid.joined_levels[net.supply]), False)
+    inside = keep & np.append(design.node >= 0, False)
     wired = inside[cards.first] | inside[cards.second]
-    keep = np.append(design.supply == net.supply, False)
     keep[cards.first[wired]] = keep[cards.second[wired]] = True
     keep[grid.terminal[keep[:-1]]] = True
     keep = keep[:-1]
     new = renumbering(keep)
-    loads = replace(design.loads, nominal=net.pattern, peak=net.pattern).take(net.pattern > 0)
+    loads = replace(design.loads, nominal=net.pattern, peak=np.abs(net.pattern), reverse=None).take(net.pattern != 0)
     alone = replace(
         design,
         names=design.names.take(keep),
@@ -95,5 +99,6 @@ def write_worst_case(folder: Path, grid: Grid, net: NetResult) -> None:
         loads=loads.renumbered(new, int(keep.sum())),
     )
     part = replace(grid, design=alone, resistors=cards.take(wired).renumbered(new), terminal=new[grid.terminal[keep]])
-    title = f"Worst case of net {net.name}: {net.worst_drop:.9g} {'K' if design.thermal else 'V'} at {net.worst_node}"
+    node = design.names[net.worst_names[0]]
+    title = f"Worst case of net {net.name}: {net.total_drop:.9g} {'K' if design.thermal else 'V'} at {node}"
     write_deck(folder / f"{file_stem('worst', net.name)}.sp", part, title)

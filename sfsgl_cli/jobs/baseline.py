@@ -13,7 +13,8 @@ from sfsgl_cli.model.grid import Design
 from sfsgl_cli.model.names import Names
 from sfsgl_cli.model.quantity import Quantity
 from sfsgl_cli.model.results import Verification
-from sfsgl_cli.runtime.errors import InputError, log
+from sfsgl_cli.runtime.errors import InputError
+from sfsgl_cli.runtime.findings import report
 
 _ROUNDING = 1e-9
 
@@ -56,7 +57,11 @@ class Baseline:
                 f"{self.path}: the baseline has none of the nodes checked, so there is nothing to compare."
             )
         if new := int(np.isnan(before).sum()):
-            log.warning(f"{self.path}: {new:,} of the nodes checked are not in the baseline, and are not compared.")
+            report(
+                "baseline-gaps",
+                self.path,
+                f"{new:,} of the nodes checked are not in the baseline, and are not compared.",
+            )
         past = (result.upper > self.highest[result.checked]) | (
             either_way & (result.upper < self.lowest[result.checked])
         )

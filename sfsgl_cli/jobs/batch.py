@@ -1,14 +1,17 @@
 """Run a job file's cases, here or on a cluster, and gather their results."""
 
+from dataclasses import replace
 from pathlib import Path
 
-from sfsgl_cli.formats.job import Case, read_job
+from sfsgl_cli.formats.folder import JUNIT, RESULTS, locked, replace_job, withdraw_job
+from sfsgl_cli.formats.job import Case, named_output, read_job
 from sfsgl_cli.formats.junit import write_junit
-from sfsgl_cli.formats.output import check_writable, together, write_json
+from sfsgl_cli.formats.output import together, write_json
 from sfsgl_cli.jobs.case import Result, failed, run_case
 from sfsgl_cli.jobs.cluster import connect, result_of, spread
+from sfsgl_cli.model.verdict import Policy, worst_status
 from sfsgl_cli.runtime import __version__
-from sfsgl_cli.runtime.errors import SolverError
+from sfsgl_cli.runtime.errors import InputError, SolverError
 from sfsgl_cli.runtime.progress import Progress, silent
 
 
@@ -18,20 +21,36 @@ def run_job(
     force: bool = False,
     scheduler: str | None = None,
     progress: Progress = silent,
+    policy: Policy | None = None,
 ) -> Result:
-    """The content of `results.json`. Its `status` is the worst of the cases'."""
-    cases, named = read_job(path)
-    folder = (output or named).resolve()
-    check_writable(folder, folder=True)
-    if scheduler:
-        results = _on_cluster(cases, folder, force, scheduler, progress)
-    else:
-        results = [run_case(case, folder, force, progress=_prefixed(progress, case.name)) for case in cases]
-    content = {"status": max(case["status"] for case in results), "cases": results, "version": __version__}
-    with together([path]):
-        write_junit(folder / "junit.xml", path.name, results)
-        write_json(folder / "results.json", content)
+    """The content of `results.json`. Its `status` is the worst of the cases'. `policy` adds to every case's own."""
+    try:
+        cases, named = read_job(path)
+    except InputError:
+        if (folder := output or named_output(path)) and folder.is_dir():
+            with locked(folder):
+                withdraw_job(folder)
+        raise
+    cases, folder = [_under(case, policy or Policy()) for case in cases], (output or named).resolve()
+    with locked(folder):
+        withdraw_job(folder)
+        if scheduler:
+            results = _on_cluster(cases, folder, force, scheduler, progress)
+        else:
+            results = [run_case(case, folder, force, progress=_prefixed(progress, case.name)) for case in cases]
+        content = {"status": worst_status(case["status"] for case in results), "cases": results, "version": __version__}
+        with together([path]):
+            write_junit(folder / JUNIT, path.name, results)
+            write_json(folder / RESULTS, content)
+            replace_job(folder)
     return content
+
+
+def _under(case: Case, policy: Policy) -> Case:
+    if (step := case.steps.get("verify")) is None:
+        return case
+    both = Policy(step["waive"], step["strict"]) | policy
+    return replace(case, steps=case.steps | {"verify": step | {"waive": both.waive, "strict": both.strict}})
 
 
 def _prefixed(progress: Progress, name: str) -> Progress:

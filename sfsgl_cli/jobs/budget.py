@@ -4,15 +4,17 @@ import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from sfsgl_cli.formats.constraints import constraints_text
+from sfsgl_cli.formats.constraints import constraints_text, draft_remark
 from sfsgl_cli.formats.grids import GridSource, read_grid
-from sfsgl_cli.formats.output import check_writable, write_text
+from sfsgl_cli.formats.output import check_writable, keep_old, together, write_text
 from sfsgl_cli.jobs.verify import constraints_of
 from sfsgl_cli.model.quantity import Quantity, parse_shape
+from sfsgl_cli.model.trust import report_estimate
 from sfsgl_cli.report.units import Units, percent
 from sfsgl_cli.runtime.errors import InputError
 from sfsgl_cli.runtime.progress import Progress
 from sfsgl_cli.verify.batches import Workplace
+from sfsgl_cli.verify.checks import check_limit
 from sfsgl_cli.verify.draft import draft_groups
 from sfsgl_cli.verify.driver import nets_of
 from sfsgl_cli.verify.headroom import Headroom, largest_totals
@@ -43,10 +45,11 @@ def budget_files(
         drafted = draft_groups(grid.design, Quantity.parse(options.group_budget, "--group-budget"), tiles)
         total, notes = Quantity.parse(options.total, "--total"), [note for _, note in drafted]
         constraints = replace(constraints, groups=tuple(group for group, _ in drafted), total=total)
-        remarks.append("A draft: the budgets are placeholders. Replace them with what your design guarantees.")
     nets_of(grid, constraints)
     findings = []
+    report_estimate(grid)
     if constraints.limit:
+        check_limit(grid.design, constraints.limit)
         units, nets = (
             Units(grid.design.thermal is not None),
             largest_totals(grid, constraints, Workplace(progress=progress)),
@@ -54,9 +57,14 @@ def budget_files(
         constraints = replace(constraints, total=_common_total(nets, "W" if units.thermal else "A"))
         findings = [_finding(net, units) for net in nets]
         findings.append(f"Largest total at which the grid passes {constraints.limit}: {constraints.total}")
+    if options.constraints is None or constraints.draft:
+        remarks.append(draft_remark(constraints))
     text = constraints_text(constraints, remarks + findings, notes)
     if output:
-        write_text(output, text)
+        with together():
+            write_text(output, text)
+            if output.is_file() and output.read_bytes() != text.encode(errors="replace"):
+                keep_old(output.resolve() if output.is_symlink() else output)
     return text, findings
 
 

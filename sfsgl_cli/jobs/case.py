@@ -6,10 +6,12 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
+from sfsgl_cli.formats.folder import LOCK_NAME, locked, withdraw_verification
 from sfsgl_cli.formats.grids import GridSource
 from sfsgl_cli.formats.job import Case
-from sfsgl_cli.formats.output import file_stem, write_json
+from sfsgl_cli.formats.output import file_stem, keep_old, write_json
 from sfsgl_cli.formats.summary import file_hashes
+from sfsgl_cli.formats.text import path_of
 from sfsgl_cli.jobs.cluster import require_version
 from sfsgl_cli.jobs.compare import compare_files
 from sfsgl_cli.jobs.learn import LearnInputs, learn_files
@@ -17,37 +19,50 @@ from sfsgl_cli.jobs.simulate import SimulateOptions, simulate_files
 from sfsgl_cli.jobs.verify import VerifyOptions, verify_files
 from sfsgl_cli.learn.options import LearnOptions
 from sfsgl_cli.model.quantity import Quantity
-from sfsgl_cli.report.tables import verdict_line
+from sfsgl_cli.model.verdict import FAIL, INCONCLUSIVE, NONE, PASS, STATUS
+from sfsgl_cli.report.tables import doubt_lines, verdict_line
 from sfsgl_cli.report.units import percent
 from sfsgl_cli.runtime import __version__
-from sfsgl_cli.runtime.errors import InputError, describe_failure, recorded_warnings
+from sfsgl_cli.runtime.errors import InputError, describe_failure
+from sfsgl_cli.runtime.findings import recorded, report, warnings_of
 from sfsgl_cli.runtime.progress import Progress, silent
 from sfsgl_cli.verify.compare import CompareOptions
 
 Result = dict[str, Any]
+_WORST_FIRST = (FAIL, INCONCLUSIVE, PASS, NONE)
 
 
 def run_case(case: Case, output: Path, force: bool, version: str = __version__, progress: Progress = silent) -> Result:
     require_version(version)
-    folder = output / file_stem(case.name)
-    stamp, settings = (
-        folder / "case.json",
-        json.dumps([__version__, case.inputs, case.steps], default=str, sort_keys=True),
-    )
-    if not force and (earlier := _unchanged(stamp, settings)):
-        return earlier | {"skipped": True}
-    run, began = _Run(case, folder, progress), time.perf_counter()
+    folder, began = output / file_stem(case.name), time.perf_counter()
     try:
-        with recorded_warnings() as warnings:
-            for step, options in case.steps.items():
-                getattr(run, step)(dict(options))
-        verdict = "FAIL" if False in run.verdicts else "PASS" if True in run.verdicts else "DONE"
-        result = outcome(case, int(verdict == "FAIL"), verdict, "; ".join(run.details))
-        result |= {**run.figures, "warnings": warnings, "seconds": round(time.perf_counter() - began, 2)}
-        made = file_hashes(path for path in sorted(folder.iterdir()) if path != stamp)
-        write_json(stamp, {"settings": settings, "files": run.read | made, "result": result})
+        with locked(folder):
+            return _run_unless_unchanged(case, folder, force, progress)
     except Exception as error:  # one failing case must not stop the others
         return failed(case, error) | {"seconds": round(time.perf_counter() - began, 2)}
+
+
+def _run_unless_unchanged(case: Case, folder: Path, force: bool, progress: Progress) -> Result:
+    stamp, began = folder / "case.json", time.perf_counter()
+    settings = json.dumps([__version__, case.inputs, case.steps, case.unused], default=str, sort_keys=True)
+    if not force and (earlier := _unchanged(stamp, settings)):
+        return earlier | {"skipped": True}
+    if _stored(stamp):
+        stamp.unlink()
+    keep_old(stamp, now=True)
+    withdraw_verification(folder)
+    run = _Run(case, folder, progress)
+    with recorded(case.steps.get("verify", {}).get("waive", ())) as findings:
+        for setting in case.unused:
+            report("unused-setting", f"case {case.name}", f"its '{setting}' is ignored: none of its steps reads it.")
+        for step, options in case.steps.items():
+            getattr(run, step)(dict(options))
+    verdict = min([*run.verdicts, NONE], key=_WORST_FIRST.index)
+    detail = "\n".join(["; ".join(run.details), *run.doubts])
+    result = outcome(case, STATUS[verdict], "DONE" if verdict == NONE else verdict.upper(), detail) | run.figures
+    result |= {"warnings": warnings_of(findings), "seconds": round(time.perf_counter() - began, 2)}
+    made = file_hashes(path for path in sorted(folder.iterdir()) if path.name != LOCK_NAME)
+    write_json(stamp, {"settings": settings, "files": run.read | made, "result": result})
     return result
 
 
@@ -61,13 +76,22 @@ def failed(case: Case, error: BaseException) -> Result:
     return outcome(case, status, "ERROR", message)
 
 
-def _unchanged(stamp: Path, settings: str) -> Result | None:
+def _stored(stamp: Path) -> dict[str, Any] | None:
+    """The record of a case's last run, if the file is one."""
     try:
         stored = json.loads(stamp.read_bytes())
-        same = stored["settings"] == settings and file_hashes(map(Path, stored["files"])) == stored["files"]
-        return dict(stored["result"]) if same else None
-    except (OSError, ValueError, KeyError, TypeError):
+    except (OSError, ValueError, RecursionError):
         return None
+    is_ours = isinstance(stored, dict) and stored.keys() == {"settings", "files", "result"}
+    return stored if is_ours and isinstance(stored["files"], dict) and isinstance(stored["result"], dict) else None
+
+
+def _unchanged(stamp: Path, settings: str) -> Result | None:
+    stored = _stored(stamp)
+    if stored is None or stored["settings"] != settings:
+        return None
+    files = {str(path_of(name)): digest for name, digest in stored["files"].items()}
+    return stored["result"] if file_hashes(map(Path, files)) == files else None
 
 
 class _Run:
@@ -79,7 +103,8 @@ class _Run:
         self.source = GridSource(case.inputs.get("grid", folder), *options)
         self.model: Path | None = None
         self.details: list[str] = []
-        self.verdicts: list[bool | None] = []
+        self.verdicts: list[str] = []
+        self.doubts: list[str] = []
         self.figures: Result = {}
         # Hashed before the work, so that a file edited meanwhile counts as changed next time.
         named = (value for options in (case.inputs, *case.steps.values()) for value in options.values())
@@ -100,24 +125,28 @@ class _Run:
         simulated, self.model = "file" not in options, self.folder / "learned.sp"
         source = replace(self.source, path=options.pop("file", self.folder / "measured.npz"))
         inputs = LearnInputs(replace(source, loads=None) if simulated else source, **reading)
-        report, files = learn_files(
+        content, files = learn_files(
             inputs, LearnOptions(**options), self.model, self.folder / "learned.json", self.progress
         )
         self._note(files)
         self.figures["learn"] = {
-            key: report[key] for key in ("density", "unsettled", "holdout_error", "fit_for_signoff")
+            key: content[key] for key in ("density", "unsettled", "holdout_error", "fit_for_signoff")
         }
         self.details.append(
-            "no scale" if report["holdout_error"] is None else f"held-out error {percent(report['holdout_error'])}"
+            "no scale" if content["holdout_error"] is None else f"held-out error {percent(content['holdout_error'])}"
         )
 
     def verify(self, options: dict[str, Any]) -> None:
         source = GridSource(self.model) if self.model else self.source
         summary = verify_files(source, VerifyOptions(self.constraints, **options), self.folder, self.progress)
         self.read = summary["inputs"] | self.read
-        nets = [{key: net[key] for key in ("name", "worst_drop", "worst_node", "margin")} for net in summary["nets"]]
-        self.figures["verify"] = {"passed": summary["passed"], "nets": nets}
-        self.verdicts.append(summary["passed"])
+        keys = "name", "worst_drop", "worst_node", "total_drop", "margin"
+        nets = [{key: net[key] for key in keys} for net in summary["nets"]]
+        self.figures["verify"] = {key: summary[key] for key in ("passed", "verdict", "findings", "waivers")} | {
+            "nets": nets
+        }
+        self.verdicts.append(summary["verdict"])
+        self.doubts += doubt_lines(summary)
         self.details.append(verdict_line(summary).partition(": ")[2])
 
     def compare(self, options: dict[str, Any]) -> None:
@@ -131,5 +160,5 @@ class _Run:
         if allowed is not None:
             if error is None:
                 raise InputError(f"{model}: max_drop_error is set, and there are no worst-case drops to compare.")
-            self.verdicts.append(error <= Quantity.parse(allowed).value)
+            self.verdicts.append(PASS if error <= Quantity.parse(allowed).value else FAIL)
         self.details.append(f"Err(R) {figures['err_r']:.3g}" if error is None else f"mean drop error {percent(error)}")

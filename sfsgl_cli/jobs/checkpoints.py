@@ -1,16 +1,19 @@
 """Keep the answers of a long verification on disk, so that a second start goes on from where the first stopped."""
 
 import os
-import shutil
+import re
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
-from sfsgl_cli.formats.output import whole_file
+from sfsgl_cli.formats.output import DRAFT_SUFFIX, whole_file
 from sfsgl_cli.runtime.errors import InputError
 from sfsgl_cli.runtime.progress import Progress
 from sfsgl_cli.verify.batches import Record
+
+_OUR_FILE = re.compile(rf"([0-9a-f]{{32}})\.npz|\.[0-9a-f]{{32}}\.npz\.\d+{re.escape(DRAFT_SUFFIX)}")
 
 
 class Checkpoints:
@@ -23,12 +26,15 @@ class Checkpoints:
         except ValueError:
             raise InputError("SFSGL_CHECKPOINT_SECONDS must be a number of seconds.") from None
 
-    def load(self, key: str) -> Record | None:
+    def _read(self, key: str) -> Record | None:
         try:
             with open(self._folder / f"{key}.npz", "rb") as stream, np.load(stream, allow_pickle=False) as stored:
-                record = {name: stored[name] for name in ("values", "floor")} if stored["key"] == key else None
+                return {name: stored[name] for name in ("values", "floor")} if stored["key"] == key else None
         except Exception:  # absent, or damaged in one of many ways: the work is simply done again
             return None
+
+    def load(self, key: str) -> Record | None:
+        record = self._read(key)
         if record:
             self._progress(
                 "Resuming from a checkpoint", int(np.sum(~np.isnan(record["values"]))), len(record["values"])
@@ -41,7 +47,10 @@ class Checkpoints:
                 np.savez(stream, key=key, values=record["values"], floor=record["floor"])
 
     def discard(self) -> None:
-        """Also removes the drafts that a killed run left."""
-        shutil.rmtree(self._folder, ignore_errors=True)
-        for draft in self._folder.parent.glob(".*.[0-9]*.part"):
-            draft.unlink(missing_ok=True)
+        """Remove our records and their drafts, and the folder if that empties it. Anything else in it stays."""
+        with suppress(OSError):
+            for path in list(self._folder.iterdir()):
+                ours = _OUR_FILE.fullmatch(path.name)
+                if ours and (ours[1] is None or self._read(ours[1]) is not None):
+                    path.unlink()
+            self._folder.rmdir()

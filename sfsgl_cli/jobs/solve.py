@@ -6,18 +6,53 @@ from pathlib import Path
 from sfsgl_cli.formats.grids import GridSource, read_grid
 from sfsgl_cli.formats.output import check_writable, together
 from sfsgl_cli.formats.solution import write_solution
+from sfsgl_cli.formats.unconnected import listing_unconnected, write_unconnected
+from sfsgl_cli.model.quantity import Quantity
 from sfsgl_cli.model.results import Solution
+from sfsgl_cli.model.trust import report_estimate
+from sfsgl_cli.model.verdict import Policy, Verdict, decide
+from sfsgl_cli.runtime.errors import InputError
+from sfsgl_cli.runtime.findings import merged, recorded
 from sfsgl_cli.runtime.progress import Progress
 from sfsgl_cli.simulate.static import solve_static
 
 
 def solve_files(source: GridSource, outputs: Sequence[Path], progress: Progress) -> Solution:
-    grid = read_grid(source, progress)
+    """What is unconnected is listed beside the first output."""
+    is_file = bool(outputs) and (outputs[0].is_file() or not outputs[0].exists())
+    listing = outputs[0].with_name(f"{outputs[0].name.partition('.')[0]}.unconnected.csv") if is_file else None
+    with listing_unconnected(listing):
+        grid = read_grid(source, progress)
     for output in outputs:
         check_writable(output, grid.files)
     progress("Solving", 0, 0)
     solution = solve_static(grid)
-    with together():
+    with together(grid.files):
         for output in outputs:
             write_solution(output, solution)
+        if listing and grid.unconnected:
+            write_unconnected(listing, grid.unconnected)
     return solution
+
+
+def judge_solution(solution: Solution, limit: Quantity, policy: Policy) -> tuple[Verdict, dict[float, float]]:
+    """The verdict on this one workload, and each net's limit by its level."""
+    from sfsgl_cli.verify.budgets import drop_limit
+    from sfsgl_cli.verify.checks import check_limit
+    from sfsgl_cli.verify.margins import check_model_error, weigh
+    from sfsgl_cli.verify.rails import check_rails
+
+    grid, design, margins = solution.grid, solution.grid.design, []
+    limits, unit = {level: drop_limit(design, limit, level) for level in design.levels}, "K" if design.thermal else "V"
+    if not len(design.loads) and grid.feed is None:
+        raise InputError(f"{grid.origin}: the grid has no loads, so a limit on its drops would say nothing.")
+    with recorded() as findings:
+        check_limit(design, limit)
+        report_estimate(grid)
+        for level, allowed in limits.items():
+            worst = float(solution.total_drop[design.name_level == level].max())
+            check_model_error(grid, f"net {design.net_name(level)}", worst, allowed, unit)
+            margins.append(allowed - worst)
+        check_rails(grid, solution.total_drop, dict(limits))
+    weighed = weigh(merged(grid.findings, findings), min(margins), unit)
+    return decide([margin >= 0 for margin in margins], weighed, policy), limits

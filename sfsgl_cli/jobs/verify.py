@@ -1,15 +1,17 @@
 """The `verify` step, from files to files."""
 
-import json
 import math
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from sfsgl_cli.formats.constraints import read_constraints
+from sfsgl_cli.formats.folder import SUMMARY, locked, replace_unconnected, replace_verification, withdraw_verification
 from sfsgl_cli.formats.grids import GridSource, read_grid
 from sfsgl_cli.formats.lists import names_a_file, read_list, read_node_list
-from sfsgl_cli.formats.output import check_writable, retire, together, write_json, written
+from sfsgl_cli.formats.output import check_writable, together, write_json, written
 from sfsgl_cli.formats.summary import Summary, file_hashes, summarise
+from sfsgl_cli.formats.unconnected import listing_unconnected
 from sfsgl_cli.formats.verification import write_tables, write_worst_case
 from sfsgl_cli.jobs.baseline import Regressions, baseline_file, read_baseline
 from sfsgl_cli.jobs.checkpoints import Checkpoints
@@ -19,7 +21,9 @@ from sfsgl_cli.model.grid import Grid
 from sfsgl_cli.model.places import places_of
 from sfsgl_cli.model.quantity import Quantity
 from sfsgl_cli.model.results import Verification
-from sfsgl_cli.runtime.errors import InputError, recorded_warnings
+from sfsgl_cli.model.verdict import Policy
+from sfsgl_cli.runtime.errors import InputError
+from sfsgl_cli.runtime.findings import merged, recorded, report
 from sfsgl_cli.runtime.progress import Progress, silent
 from sfsgl_cli.verify.batches import Workplace
 from sfsgl_cli.verify.driver import Scope, sample_names, verify_grid
@@ -45,6 +49,8 @@ class VerifyOptions:
     decks: bool = True
     html: bool = True
     seed: int = 0
+    waive: tuple[str, ...] = ()
+    strict: bool = False
 
     def files(self) -> list[Path]:
         """The inputs besides the grid."""
@@ -92,13 +98,22 @@ def verify_with(
 ) -> tuple[Verification, Regressions | None]:
     """Verify at the corner that the options give, and against their baseline."""
     grid = grid if options.resistance_scale == 1 else grid.with_resistances_scaled(options.resistance_scale)
-    constraints = replace(constraints, peak_scale=constraints.peak_scale * options.peak_scale)
-    scope = scope_of(grid, options)
-    if options.baseline is None:
-        return verify_grid(grid, constraints, scope, place), None
-    baseline = read_baseline(options.baseline, grid.design, Quantity.parse(options.tolerance, "--tolerance"))
-    result = verify_grid(grid, constraints, replace(scope, thresholds=baseline.highest), place)
-    return result, baseline.compare(result, options.either_way)
+    policy = constraints.policy | Policy.parse(options.waive, options.strict)
+    constraints = replace(constraints, peak_scale=constraints.peak_scale * options.peak_scale, policy=policy)
+    scope, regressions = scope_of(grid, options), None
+    with recorded(policy.waive):
+        if options.baseline is None:
+            result = verify_grid(grid, constraints, scope, place)
+        else:
+            baseline = read_baseline(options.baseline, grid.design, Quantity.parse(options.tolerance, "--tolerance"))
+            result = verify_grid(grid, constraints, replace(scope, thresholds=baseline.highest), place)
+        with recorded() as findings:
+            if options.baseline is not None:
+                regressions = baseline.compare(result, options.either_way)
+                result = replace(result, keeps_baseline=not len(regressions.names))
+            elif options.either_way:
+                report("unused-setting", "--either-way", "it is ignored: there is no baseline to compare with.")
+    return replace(result, findings=merged(result.findings, findings)), regressions
 
 
 def verify_files(
@@ -108,29 +123,36 @@ def verify_files(
     progress: Progress = silent,
     scheduler: str | None = None,
 ) -> Summary:
-    checkpoints = Checkpoints(folder, progress) if folder else None
-    with recorded_warnings() as warnings:
-        constraints = constraints_of(options.constraints, options.limit)
+    with locked(folder) if folder else nullcontext():
         if folder:
-            check_writable(folder, folder=True)
-        with shard_runner(scheduler, progress) as runner:
-            grid = read_grid(source, progress)
+            withdraw_verification(folder)
+        checkpoints = Checkpoints(folder, progress) if folder else None
+        constraints = constraints_of(options.constraints, options.limit)
+        with (
+            recorded((constraints.policy | Policy.parse(options.waive)).waive),
+            shard_runner(scheduler, progress) as runner,
+        ):
+            grid = _read(source, folder, progress)
             inputs = [*grid.files, *options.files()]
             if folder:
                 check_writable(folder / "nodes.csv", inputs)
             hashes = file_hashes(inputs)
             result, regressions = verify_with(grid, constraints, options, Workplace(runner, checkpoints, progress))
-    summary = summarise(result, hashes, warnings)
-    if regressions:
-        summary |= {"passed": summary["passed"] is not False and not len(regressions.names)}
-        summary["baseline"] = regressions.summary()
-    if folder and checkpoints:
-        progress(f"Writing {folder}", 0, 0)
-        with together(inputs):
-            retire(_earlier_results(folder))
-            _write_results(folder, result, regressions, summary, options)
-        checkpoints.discard()
+        summary = summarise(result, hashes)
+        if regressions:
+            summary["baseline"] = regressions.summary()
+        if folder and checkpoints:
+            progress(f"Writing {folder}", 0, 0)
+            with together(inputs):
+                _write_results(folder, result, regressions, summary, options)
+                replace_verification(folder)
+            checkpoints.discard()
     return summary
+
+
+def _read(source: GridSource, folder: Path | None, progress: Progress) -> Grid:
+    with listing_unconnected(folder and folder / "unconnected.csv", lambda: replace_unconnected(folder or Path())):
+        return read_grid(source, progress)
 
 
 def _write_results(
@@ -147,16 +169,4 @@ def _write_results(
 
         write_report(folder, result, places, summary)
     summary["files"] = sorted(path.name for path in written())
-    write_json(folder / "summary.json", summary)
-
-
-def _earlier_results(folder: Path) -> list[Path]:
-    """What the last run here wrote. A stale `violations.csv` beside a new pass would mislead."""
-    try:
-        return [
-            folder / name
-            for name in json.loads((folder / "summary.json").read_bytes())["files"]
-            if Path(name).name == name and name
-        ]
-    except (OSError, ValueError, KeyError, TypeError):
-        return []
+    write_json(folder / SUMMARY, summary)

@@ -20,7 +20,7 @@ from sfsgl_cli.report.units import Units, percent
 
 _MAP_BYTES = 3_000_000
 """Maps past this many bytes are linked instead of embedded."""
-_LAYERS, _ROWS, _BARS = 40, 40, 40
+_LAYERS, _ROWS, _BARS, _FINDINGS = 40, 40, 40, 100
 
 
 def write_report(folder: Path, result: Verification, places: Places, summary: Summary) -> None:
@@ -36,7 +36,7 @@ def write_report(folder: Path, result: Verification, places: Places, summary: Su
             )
         section: dict[str, Any] = {"lines": tables.net_lines(summary, figures), "maps": maps}
         section |= {
-            "histogram": _histogram(result.upper[rows], net, units),
+            "histogram": _histogram(result.total[rows], net, units),
             "pattern": _pattern_table(result, net, units),
         }
         nets.append(
@@ -46,12 +46,14 @@ def write_report(folder: Path, result: Verification, places: Places, summary: Su
                 "budgets": tables.budgets_table(summary, figures, _ROWS),
             }
         )
-    notes = tables.estimate_line(summary), tables.edges_line(summary), tables.baseline_line(summary)
+    lines = tables.estimate_line, tables.edges_line, tables.rail_line, tables.baseline_line
+    notes = [line(summary) for line in lines]
     pages = Environment(loader=PackageLoader("sfsgl_cli", "report"), autoescape=True, undefined=StrictUndefined)
     page = pages.get_template("report.html.j2").render(
         summary=summary,
         verdict=tables.verdict_line(summary),
         notes=list(filter(None, notes)),
+        findings=tables.findings_table(summary, _FINDINGS),
         nets=nets,
         blocks=tables.blocks_table(summary, _ROWS),
         inputs=Table(
@@ -63,7 +65,7 @@ def write_report(folder: Path, result: Verification, places: Places, summary: Su
 
 def _rows_of(result: Verification, net: NetResult) -> Index:
     design = result.grid.design
-    return np.flatnonzero((design.supply[result.checked] == net.supply) & (design.node[result.checked] >= 0))
+    return np.flatnonzero((design.name_level[result.checked] == net.supply) & (design.node[result.checked] >= 0))
 
 
 def _maps(
@@ -73,13 +75,13 @@ def _maps(
     design, rows = result.grid.design, rows[places.layer[result.checked[rows]] >= 0]
     if not len(rows):
         return
-    die, names, drops = design.thermal.die if design.thermal else None, result.checked[rows], result.upper[rows]
+    die, names, drops = design.thermal.die if design.thermal else None, result.checked[rows], result.total[rows]
 
     def points(chosen: Index) -> Matrix:
         chosen = chosen[places.layer[chosen] >= 0]
         return np.column_stack([places.x[chosen], places.y[chosen]])
 
-    own = np.flatnonzero((design.supply == net.supply) & (design.node >= 0))
+    own = np.flatnonzero((design.name_level == net.supply) & (design.node >= 0))
     frame = points(own)
     if die:
         frame = np.array([[0, 0], [die.outline.width, die.outline.height]]) + np.array(
@@ -103,7 +105,7 @@ def _maps(
         )
         yield f"{file_stem('map', net.name, name)}.png", title, picture
     reach = abs(design.loads.spread)
-    used, peak = reach @ net.pattern, reach @ np.maximum(design.loads.peak, net.pattern)
+    used, peak = reach @ np.abs(net.pattern), reach @ np.maximum(design.loads.peak, np.abs(net.pattern))
     loaded = own[(peak[own] > 0) & (places.layer[own] >= 0)]
     if len(loaded):
         title = f"{prefix}loads in the worst case, share of peak"
@@ -139,6 +141,6 @@ def _histogram(drops: Vector, net: NetResult, units: Units) -> dict[str, Any]:
 
 
 def _pattern_table(result: Verification, net: NetResult, units: Units) -> Table:
-    largest = np.argsort(-net.pattern, kind="stable")[:10]
-    rows = [[result.grid.design.loads.names[k], units.load(net.pattern[k])] for k in largest if net.pattern[k] > 0]
+    largest = np.argsort(-np.abs(net.pattern), kind="stable")[:10]
+    rows = [[result.grid.design.loads.names[k], units.load(net.pattern[k])] for k in largest if net.pattern[k]]
     return Table(["largest loads", "value"], rows, int(np.count_nonzero(net.pattern)) - len(rows))

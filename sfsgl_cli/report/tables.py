@@ -4,8 +4,13 @@ from dataclasses import dataclass
 
 from sfsgl_cli.formats.summary import Summary
 from sfsgl_cli.report.units import Units, engineering, percent
+from sfsgl_cli.runtime.codes import DOUBT, NOTE, WARNING
+from sfsgl_cli.runtime.findings import Finding
 
 VERDICTS = {True: "PASS", False: "FAIL", None: "NO LIMIT"}
+_WORDS = {"pass": "PASS", "fail": "FAIL", "inconclusive": "INCONCLUSIVE", "none": "NO LIMIT"}
+_BESIDE_THE_VERDICT = ("static-check", "coarse-cells")
+"""Notes that say what a pass does not cover."""
 
 
 @dataclass(frozen=True)
@@ -24,10 +29,58 @@ def base_of(net: Summary) -> float:
     return float(net["ambient_K"] if "ambient_K" in net else net["supply"])
 
 
+def _total(part: Summary) -> float:
+    return float(part["total_drop" if "total_drop" in part else "worst_drop"])
+
+
+def _word(part: Summary) -> str:
+    return _WORDS[part["verdict"]] if "verdict" in part else VERDICTS[part["passed"]]
+
+
+def _findings(summary: Summary) -> list[Finding]:
+    return [Finding(**finding) for finding in summary.get("findings", ())]
+
+
+def _open_doubts(summary: Summary) -> list[Finding]:
+    return [finding for finding in _findings(summary) if finding.stands_in_the_way]
+
+
+def doubt_lines(summary: Summary) -> list[str]:
+    return [f"Doubt [{finding.code}]: {finding}" for finding in _open_doubts(summary)]
+
+
+def caveat_lines(summary: Summary) -> list[str]:
+    """What belongs beside the verdict: what it does not cover, what was waived, and what is in doubt."""
+    findings = _findings(summary)
+    lines = [f"Note: {note}" for note in findings if note.level == NOTE and note.code in _BESIDE_THE_VERDICT]
+    if waived := dict.fromkeys(finding.code for finding in findings if finding.waived):
+        lines.append(f"Waived: {', '.join(waived)}")
+    return lines + doubt_lines(summary)
+
+
+def _doubts_suffix(summary: Summary) -> str:
+    codes = dict.fromkeys(finding.code for finding in _open_doubts(summary))
+    return f"; in doubt: {', '.join(codes)}" if summary.get("verdict") == "inconclusive" else ""
+
+
+def findings_table(summary: Summary, count: int) -> Table:
+    """Doubts first, then warnings."""
+    findings = sorted(_findings(summary), key=lambda found: (found.waived, [DOUBT, WARNING, NOTE].index(found.level)))
+    rows = [[found.level + ", waived" * found.waived, found.code, str(found)] for found in findings[:count]]
+    return Table(["level", "code", "finding"], rows, len(findings[count:]))
+
+
+def rail_line(summary: Summary) -> str | None:
+    if not (rail := summary.get("rail")):
+        return None
+    lost, sag, bounce = (engineering(rail[key], "V") for key in ("rail_drop", "sag", "bounce"))
+    return f"Rail to rail: load {rail['load']} loses up to {lost} ({sag} of sag and {bounce} of bounce)"
+
+
 def verdict_line(summary: Summary) -> str:
-    units, net = units_of(summary), max(summary["nets"], key=lambda net: net["worst_drop"] - (net["limit"] or 0))
-    line = f"{VERDICTS[summary['passed']]}: worst {units.quantity} {units.level(net['worst_drop'], base_of(net))}"
-    line += f" at {net['worst_node']}" + ("" if units.thermal else f" (net {net['name']})")
+    units, net = units_of(summary), max(summary["nets"], key=lambda net: _total(net) - (net["limit"] or 0))
+    line = f"{_word(summary)}: worst {units.quantity} {units.level(_total(net), base_of(net))}"
+    line += f" at {net.get('total_node', net['worst_node'])}" + ("" if units.thermal else f" (net {net['name']})")
     if net["limit"] is not None:
         line += f", limit {units.level(net['limit'], base_of(net))}"
     if summary["edges"] and summary["edges"]["violations"]:
@@ -36,7 +89,7 @@ def verdict_line(summary: Summary) -> str:
         line += f"; {summary['baseline']['changed']:,} nodes differ from the baseline"
     if not summary["all_nodes"]:
         line += f"; {sum(net['checked'] for net in summary['nets']):,} chosen nodes only"
-    return line + " (estimate)" * summary["estimate"]
+    return line + " (estimate)" * summary["estimate"] + _doubts_suffix(summary)
 
 
 def estimate_line(summary: Summary) -> str | None:
@@ -58,10 +111,12 @@ def net_lines(summary: Summary, net: Summary) -> list[str]:
         if net["budgets"]
         else "Budgets applied: none, so every load may be at its peak",
     ]
+    if net["standing_drop"]:
+        lines.append(f"With no load on, nodes are up to {units.difference(net['standing_drop'])} off; that is included")
     if net["limit"] is not None:
         over = f", {net['violations']:,} nodes over it" if net["violations"] else ""
         limit, margin = units.level(net["limit"], base_of(net)), units.difference(net["margin"])
-        lines.append(f"{VERDICTS[net['passed']]}: limit {limit}, margin {margin}{over}")
+        lines.append(f"{_word(net)}: limit {limit}, margin {margin}{over}")
     return lines
 
 
@@ -70,8 +125,8 @@ def worst_nodes_table(summary: Summary, net: Summary, count: int) -> Table:
     scale, suffix = (1e3, " mm") if summary.get("blocks") else (1, "")
     for node in net["worst_nodes"][:count]:
         place = f"{node['layer']} ({node['x'] * scale:.8g}, {node['y'] * scale:.8g}){suffix}" if "x" in node else "-"
-        drop = node["worst_drop"]
-        judged = ["-", "-"] if limit is None else [units.difference(limit - drop), VERDICTS[drop <= limit]]
+        drop, within = _total(node), "within" if _open_doubts(summary) else "PASS"
+        judged = ["-", "-"] if limit is None else [units.difference(limit - drop), within if drop <= limit else "FAIL"]
         rows.append([node["node"], place, units.level(drop, base_of(net)), *judged])
     return Table(["worst node", "location", units.quantity, "margin", "verdict"], rows)
 
@@ -119,6 +174,6 @@ def edges_line(summary: Summary) -> str | None:
     line = f"Edges: {edges['checked']:,} checked; worst {what} {engineering(edges['worst'], edges['unit'])}"
     line += f" at {edges['worst_edge']} ({' to '.join(edges['worst_edge_nodes'])})"
     if edges["limit"] is not None:
-        line += f"; {VERDICTS[edges['passed']]}: limit {engineering(edges['limit'], edges['unit'])}"
+        line += f"; {_word(edges)}: limit {engineering(edges['limit'], edges['unit'])}"
         line += f", {edges['violations']:,} over it"
     return line

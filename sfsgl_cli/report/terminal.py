@@ -12,11 +12,12 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from sfsgl_cli.formats.summary import Summary
+from sfsgl_cli.formats.text import readable
 from sfsgl_cli.report import tables
 from sfsgl_cli.report.tables import Table
 from sfsgl_cli.report.units import percent
 
-_STYLES = {"PASS": "bold green", "FAIL": "bold red", "ERROR": "bold red"}
+_STYLES = {"PASS": "bold green", "FAIL": "bold red", "INCONCLUSIVE": "bold yellow", "ERROR": "bold red"}
 _SHOWN = 5
 
 
@@ -27,7 +28,7 @@ def _console() -> Console:
 
 
 def _text(line: str) -> Text:
-    printable = "".join(c if c.isprintable() else "?" for c in line)
+    printable = "".join(c if c.isprintable() else "?" for c in readable(line))
     return Text(printable, _STYLES.get(line.partition(":")[0], ""))
 
 
@@ -62,8 +63,10 @@ def print_verification(summary: Summary) -> None:
         print_lines("")
     print_lines(
         tables.edges_line(summary),
+        tables.rail_line(summary),
         tables.baseline_line(summary),
         tables.estimate_line(summary),
+        *tables.caveat_lines(summary),
         tables.verdict_line(summary),
     )
 

@@ -1,0 +1,170 @@
+"""A folder of results: one run at a time, no earlier verdict left standing, and nothing of the user's lost.
+
+While a run is under way, and after one that failed, the files that hold the earlier verdict have `.previous` in their
+names. They go when a run finishes. A file of the user's that has a result's name is kept, with `.bak` added.
+"""
+
+import errno
+import json
+import os
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from pathlib import Path
+from typing import Any
+
+from sfsgl_cli.formats.output import DRAFT_SUFFIX, check_writable, keep_old, retire, written
+from sfsgl_cli.runtime.errors import InputError
+
+LOCK_NAME = ".sfsgl.lock"
+SUMMARY, REPORT, RESULTS, JUNIT = "summary.json", "report.html", "results.json", "junit.xml"
+_RESULT_NAME = re.compile(
+    r"(nodes|violations|edges|blocks|regressions|unconnected)\.csv|worst-.*\.sp|(map|loads)-.*\.png|"
+    r"summary\.json|report\.html"
+)
+_UNCONNECTED_HEADER = b"kind,island,name,node,"
+_held: ContextVar[frozenset[Path]] = ContextVar("held", default=frozenset())
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Hold the folder against other runs. The system lets go of the lock when a run is killed."""
+    check_writable(folder, folder=True)
+    key = folder.resolve()
+    if key in _held.get():
+        yield
+        return
+    made = [path for path in (key, *key.parents) if not path.exists()]
+    descriptor, token = _acquire(key / LOCK_NAME, folder), _held.set(_held.get() | {key})
+    try:
+        yield
+    finally:
+        _held.reset(token)
+        _release(key / LOCK_NAME, descriptor)
+        with suppress(OSError):  # a run that wrote nothing leaves no empty folder
+            for path in made:
+                path.rmdir()
+
+
+def _acquire(path: Path, folder: Path) -> int:
+    while True:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
+        if not _try_lock(descriptor):
+            os.close(descriptor)
+            raise InputError(f"{folder}: another sfsgl run is using this folder. Wait for it, or choose another.")
+        with suppress(FileNotFoundError):  # else the last holder removed the file as we opened it
+            if os.path.samestat(os.fstat(descriptor), path.stat()):
+                return descriptor
+        os.close(descriptor)
+
+
+def _try_lock(descriptor: int) -> bool:
+    """False if it is held. A file system that has no locks does not stop the run."""
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        return error.errno not in (errno.EAGAIN, errno.EACCES)
+    return True
+
+
+def _release(path: Path, descriptor: int) -> None:
+    """The file is removed while it is still held; but Windows removes no open file."""
+    with suppress(OSError):
+        path.unlink()
+    os.close(descriptor)
+    if sys.platform == "win32":
+        with suppress(OSError):
+            path.unlink()
+
+
+def previous(path: Path) -> Path:
+    return path.with_name(f"{path.stem}.previous{path.suffix}")
+
+
+def withdraw_verification(folder: Path) -> None:
+    """With the lock held: take the earlier verdict out of view, and remove the drafts that a killed run left."""
+    if (earlier := _our_summary(folder / SUMMARY)) is not None:
+        _withdraw(folder, [REPORT, SUMMARY] if REPORT in earlier["files"] else [SUMMARY], _our_summary)
+    for draft in folder.glob(f".*{DRAFT_SUFFIX}"):
+        if _RESULT_NAME.fullmatch(draft.name[1 : -len(DRAFT_SUFFIX)].rpartition(".")[0]):
+            draft.unlink(missing_ok=True)
+
+
+def withdraw_job(folder: Path) -> None:
+    if _our_results(folder / RESULTS) is not None:
+        _withdraw(folder, [JUNIT, RESULTS], _our_results)
+
+
+def _withdraw(folder: Path, names: list[str], recognise: Any) -> None:
+    """The last name is that of the JSON file by which we know that the others are ours."""
+    were_ours = recognise(previous(folder / names[-1])) is not None
+    for path in (folder / name for name in names):
+        if path.is_file():
+            if not were_ours:
+                keep_old(previous(path), now=True)
+            os.replace(path, previous(path))
+
+
+def replace_verification(folder: Path) -> None:
+    """Inside `together`, when all is written: the last run's files go, since a stale one would mislead."""
+    earlier = _our_summary(previous(folder / SUMMARY))
+    names = {name for name in earlier["files"] if _is_result_name(name)} if earlier else set()
+    ours = {folder / name for name in names - {SUMMARY, REPORT}}
+    if earlier:
+        ours |= {previous(folder / name) for name in {SUMMARY} | names & {REPORT}}
+    _replace(ours | _our_unconnected(folder))
+
+
+def replace_unconnected(folder: Path) -> None:
+    """The same, for a run that writes only the list of what is unconnected."""
+    _replace(_our_unconnected(folder))
+
+
+def replace_job(folder: Path) -> None:
+    is_ours = _our_results(previous(folder / RESULTS)) is not None
+    _replace({previous(folder / name) for name in (RESULTS, JUNIT) if is_ours})
+
+
+def _replace(ours: set[Path]) -> None:
+    for path in set(written()) - {path.resolve() for path in ours}:
+        keep_old(path)
+    retire(ours)
+
+
+def _is_result_name(name: object) -> bool:
+    return isinstance(name, str) and Path(name).name == name and bool(_RESULT_NAME.fullmatch(name))
+
+
+def _our_unconnected(folder: Path) -> set[Path]:
+    """A refused run writes it with no summary to list it, so it is known by its header."""
+    with suppress(OSError), open(folder / "unconnected.csv", "rb") as stream:
+        if stream.read(len(_UNCONNECTED_HEADER)) == _UNCONNECTED_HEADER:
+            return {folder / "unconnected.csv"}
+    return set()
+
+
+def _our_summary(path: Path) -> dict[str, Any] | None:
+    content = _json_with(path, {"passed", "nets", "all_nodes", "backend", "version", "format_version", "files"})
+    return content if content and isinstance(content["files"], list) else None
+
+
+def _our_results(path: Path) -> dict[str, Any] | None:
+    return _json_with(path, {"status", "cases", "version"})
+
+
+def _json_with(path: Path, keys: set[str]) -> dict[str, Any] | None:
+    try:
+        content = json.loads(path.read_bytes()) if path.is_file() else None
+    except (OSError, ValueError, RecursionError):
+        return None
+    return content if isinstance(content, dict) and keys <= content.keys() else None

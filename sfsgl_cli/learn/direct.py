@@ -6,11 +6,15 @@ from numpy.random import Generator
 from sfsgl_cli.learn.calibrate import Prior, calibrate
 from sfsgl_cli.learn.misfit import Misfit, Network
 from sfsgl_cli.learn.refine import EXACT
-from sfsgl_cli.learn.samples import Samples, relative_miss, row_space
+from sfsgl_cli.learn.samples import Samples, relative_miss, row_space, voltage_error
+from sfsgl_cli.linalg.pools import blas_threads
+from sfsgl_cli.model.arrays import Matrix
 from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.runtime.progress import Progress
 
 _STEPS = 300
+_EXPLAINED = 1.3
+"""A fit that misses by no more than this many times the noise has nothing left to explain."""
 
 
 def is_determined(samples: Samples) -> bool:
@@ -21,25 +25,50 @@ def is_determined(samples: Samples) -> bool:
 
 def solve_directly(samples: Samples, grounded: bool, rng: Generator, progress: Progress) -> tuple[Graph, float]:
     """The graph, and the relative noise that is left."""
-    size = len(samples.x)
-    inverse = samples.x @ np.linalg.pinv(samples.y, 1e-5)
+    size, inverse = len(samples.x), samples.x @ np.linalg.pinv(samples.y, 1e-5)
+    network = Network(_graph_from(inverse, samples, grounded))
+    noise = relative_miss(network.factor, samples)
+    if noise <= 100 * EXACT or not len(network.conductances):
+        return network.graph, noise
+    from sfsgl_cli.learn.selection import MOST_NODES, select_edges  # SciPy's optimisers are slow to import
+
+    selected = None
+    if size <= MOST_NODES:
+        progress("Choosing edges", 0, 0)
+        with blas_threads(1):
+            selected = select_edges(samples, grounded)
+    left = np.inf if selected is None else voltage_error(selected, samples)
+    if selected is not None and explains(left, samples):
+        return selected, left
+    misfit = Misfit(samples, np.full(samples.count, 10 * np.sqrt(size) / noise))
+    calibrate(network, misfit, Prior.independent(np.ones(len(network.conductances))), None, _STEPS, rng, progress)
+    noise = relative_miss(network.factor, samples)
+    return (selected, left) if selected is not None and left < noise else (network.graph, noise)
+
+
+def _graph_from(inverse: Matrix, samples: Samples, grounded: bool) -> Graph:
+    """The graph whose responses to the currents are `inverse`, less any conductance that comes out negative."""
     if not grounded:
         matrix = _floating_matrix(inverse)
     elif samples.sums_to_zero():
         matrix = _without_common_mode(inverse)
     else:
         matrix = np.linalg.pinv((inverse + inverse.T) / 2, 1e-14, hermitian=True)
-    heads, tails = np.triu_indices(size, 1)
+    heads, tails = np.triu_indices(len(matrix), 1)
     scale, weights = np.abs(np.diag(matrix)), -matrix[heads, tails]
     real = weights > EXACT / 10 * np.minimum(scale[heads], scale[tails])
     pads = matrix.sum(axis=1)
-    network = Network(Graph(heads[real], tails[real], weights[real], pads * (pads > EXACT / 10 * scale) * grounded))
-    noise = relative_miss(network.factor, samples)
-    if noise > 100 * EXACT and len(network.conductances):
-        misfit = Misfit(samples, np.full(samples.count, 10 * np.sqrt(size) / noise))
-        calibrate(network, misfit, Prior.independent(np.ones(len(network.conductances))), None, _STEPS, rng, progress)
-        noise = relative_miss(network.factor, samples)
-    return network.graph, noise
+    return Graph(heads[real], tails[real], weights[real], pads * (pads > EXACT / 10 * scale) * grounded)
+
+
+def explains(miss: float, samples: Samples) -> bool:
+    """Whether a fit leaves no more than the noise, which is judged by what no linear map of the currents explains."""
+    basis = row_space(samples.y)
+    spare = samples.count - basis.shape[1]
+    if spare < 1 or miss <= 100 * EXACT:
+        return True
+    unexplained = np.linalg.norm(samples.x - samples.x @ basis @ basis.T) / np.linalg.norm(samples.x)
+    return bool(miss <= _EXPLAINED * unexplained * np.sqrt(samples.count / spare))
 
 
 def _floating_matrix(inverse: np.ndarray) -> np.ndarray:

@@ -6,13 +6,13 @@ import numpy as np
 from numpy.random import Generator
 
 from sfsgl_cli.learn import align
-from sfsgl_cli.learn.backbone import learn_backbone, scale_edges
+from sfsgl_cli.learn.backbone import Backbone, learn_backbone, scale_edges
 from sfsgl_cli.learn.denoise import denoise
-from sfsgl_cli.learn.direct import is_determined, solve_directly
-from sfsgl_cli.learn.faults import flipped_nodes, listed, with_passive_signs
+from sfsgl_cli.learn.direct import explains, is_determined, solve_directly
+from sfsgl_cli.learn.faults import flipped_nodes, is_mended, listed, with_passive_signs
 from sfsgl_cli.learn.options import LearnOptions
 from sfsgl_cli.learn.prior import Difference, fit_prior
-from sfsgl_cli.learn.refine import refine
+from sfsgl_cli.learn.refine import Refined, refine
 from sfsgl_cli.learn.repair import connect
 from sfsgl_cli.learn.samples import Samples, voltage_error
 from sfsgl_cli.learn.thin import thin
@@ -29,6 +29,10 @@ from sfsgl_cli.runtime.errors import InputError
 from sfsgl_cli.runtime.findings import announce, inherited, merged, recorded, report
 from sfsgl_cli.runtime.progress import Progress, silent
 
+_FEWEST_SEARCHED = 20
+"""Fewer nodes are too few for refinement to estimate the noise from."""
+_FLIP_ROUNDS = 2
+"""Flipped voltages are mended first, and flipped currents show only then."""
 _NEARLY_CLEAN = 2e-4
 """A refined graph that predicts its own measurements this well needs no further fit."""
 
@@ -159,29 +163,56 @@ def _refined(
     rng: Generator,
     progress: Progress,
 ) -> _Found:
+    """By least squares where the data determine the grid outright and that explains them; else node by node."""
+    if not is_determined(fit):
+        return _node_by_node(fit, net, grounded, names, options, origin, rng, progress)
+    (graph, noise), everyone = solve_directly(fit, grounded, rng, progress), np.ones(len(fit.x), bool)
+    direct = _Found(connect(graph, graph, everyone, fit, grounded), [len(fit.x)], everyone, noise)
+    if explains(noise, fit) or len(fit.x) < _FEWEST_SEARCHED:
+        return direct
+    found = _node_by_node(fit, net, grounded, names, options, origin, rng, progress)
+    return found if found.turned is not None or voltage_error(found.graph, fit) < noise else direct
+
+
+def _node_by_node(
+    fit: Samples,
+    net: Index,
+    grounded: bool,
+    names: Names,
+    options: LearnOptions,
+    origin: str,
+    rng: Generator,
+    progress: Progress,
+) -> _Found:
     size, turned = len(fit.x), np.ones((2, len(fit.x)))
-    if is_determined(fit):
-        graph, noise = solve_directly(fit, grounded, rng, progress)
-        return _Found(connect(graph, graph, np.ones(size, bool), fit, grounded), [size], np.ones(size, bool), noise)
-    for attempts_left in (2, 1, 0):
-        distinct = fit.independent()
+
+    def attempt(samples: Samples) -> tuple[Backbone, Refined]:
+        distinct = samples.independent()
         backbone = learn_backbone(distinct.x, distinct.y, net, grounded, replace(options, density=None), rng, progress)
-        refined = refine(distinct.x, distinct.y, backbone.graph, backbone.nearest, rng, progress)
-        if is_poorly_excited(fit) and not (refined.is_clean and refined.settled.all()):
-            raise undetermined(fit, origin)
-        flips = flipped_nodes(distinct, refined)
-        if not attempts_left or not any(map(len, flips)):
-            break
-        signs = np.ones((2, size))
-        for sign, nodes, what in zip(signs, flips, ("voltage", "current")):
+        return backbone, refine(distinct.x, distinct.y, backbone.graph, backbone.nearest, rng, progress)
+
+    backbone, refined = attempt(fit)
+    if is_poorly_excited(fit) and not (refined.is_clean and refined.settled.all()):
+        raise undetermined(fit, origin)
+    for _ in range(_FLIP_ROUNDS):
+        suspected = np.ones((2, size))
+        for sign, nodes in zip(suspected, flipped_nodes(fit.independent(), refined)):
             sign[nodes] = -1
-            if len(nodes):
+        if suspected.min() > 0:
+            break
+        trial = attempt(fit.turned(suspected))
+        signs = np.where(is_mended(refined, trial[1]), suspected, 1.0)
+        if signs.min() > 0:
+            break
+        for sign, what in zip(signs, ("voltage", "current")):
+            if sign.min() < 0:
                 report(
                     "sign-flipped",
                     origin,
-                    f"the {what} at {listed(names, nodes)} has a flipped sign; it is flipped back.",
+                    f"the {what} at {listed(names, sign < 0)} has a flipped sign; it is flipped back.",
                 )
         fit, turned = fit.turned(signs), turned * signs
+        backbone, refined = trial if np.array_equal(signs, suspected) else attempt(fit)
     graph = refined.graph if refined.is_clean else refined.firm
     graph = graph.with_edges(net[graph.heads] == net[graph.tails])
     if not (refined.is_clean and refined.settled.all()):

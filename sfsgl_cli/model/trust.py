@@ -3,6 +3,8 @@
 from sfsgl_cli.model.grid import Grid
 from sfsgl_cli.runtime.findings import report
 
+TWO_PADS = "the model assumes that its two padded nodes are not joined directly"
+"""Stored models have these words among their caveats."""
 _SCALE_APART = 100.0
 """Currents this many times above or below the design's were probably written in another unit."""
 
@@ -14,7 +16,10 @@ def report_estimate(grid: Grid) -> None:
         return
     if estimate.is_fit:
         for caveat in estimate.caveats:
-            report("model-caveat", grid.origin, caveat)
+            if TWO_PADS in caveat and _pads_could_be_joined(grid):
+                report("supply-assumed", grid.origin, caveat)
+            else:
+                report("model-caveat", grid.origin, caveat)
     else:
         error = "unknown" if estimate.holdout_error is None else f"{estimate.holdout_error:.1%}"
         reasons = [caveat[:1].upper() + caveat[1:] for caveat in estimate.caveats] or [
@@ -32,3 +37,7 @@ def report_estimate(grid: Grid) -> None:
             f"the measured currents have no unit. Read in {unit} they reach {measured:.4g} {unit} at a node, where the "
             f"design's loads reach {designed:.4g} {unit}. If the unit is wrong, every drop is wrong by that factor.",
         )
+
+
+def _pads_could_be_joined(grid: Grid) -> bool:
+    return grid.design.coupled or len(set(grid.design.node_supply[grid.graph.pads > 0].tolist())) == 1

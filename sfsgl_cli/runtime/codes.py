@@ -21,7 +21,7 @@ _WARNINGS = """
 """
 _DOUBTS = """
     ambiguous-file columns-off control-script current-scale net-unclear no-lateral not-fit several-temperatures
-    supply-without-grid thin-margin unknown-key unknown-option unknown-parameter unused-layer-file
+    supply-assumed supply-without-grid thin-margin unknown-key unknown-option unknown-parameter unused-layer-file
 """
 
 LEVELS = {

@@ -27,6 +27,7 @@ from sfsgl_cli.model.grid import Grid
 from sfsgl_cli.model.names import Names
 from sfsgl_cli.model.netlist import Branches, Estimate, Loads
 from sfsgl_cli.model.thermal import Thermal
+from sfsgl_cli.model.trust import TWO_PADS
 from sfsgl_cli.runtime.errors import InputError, excerpt
 from sfsgl_cli.runtime.findings import Finding, inherited
 
@@ -101,7 +102,7 @@ def _read_note(notes: Notes, word: str, rest: str = "") -> None:
         current = None if stored.unitless_current is None else float(stored.unitless_current)
         caveats = tuple(map(str, stored.caveats))
         notes.estimate = replace(stored, holdout_error=error, caveats=caveats, unitless_current=current)
-        if stored.noise > _CLEAN and any("two padded nodes" in caveat for caveat in caveats):
+        if stored.noise > _CLEAN and any(TWO_PADS in caveat for caveat in caveats):
             notes.estimate = replace(notes.estimate, fit_for_signoff=False)
     elif word == "floating":
         notes.floating = True

@@ -12,7 +12,7 @@ import numpy as np
 
 from sfsgl_cli.formats.spice.numbers import CardError
 from sfsgl_cli.formats.spice.scan import CONTINUATION, NOTE, NOTE_MARK, OTHER, Scan, scan
-from sfsgl_cli.formats.spice.settings import check_command
+from sfsgl_cli.formats.spice.settings import TEMPERATURE_SWEEP, check_command
 from sfsgl_cli.formats.spice.syntax import Card, check_element, split_card
 from sfsgl_cli.formats.text import differ, path_of
 from sfsgl_cli.runtime.errors import InputError, Problems, excerpt
@@ -157,10 +157,10 @@ class Outline:
 
     def _directive(self, source: Scan, row: int, text: str) -> None:
         keyword = text.split()[0].lower()
-        if _SKIPPED.fullmatch(keyword):
-            return
-        if _SETTINGS.fullmatch(keyword):
+        if _SETTINGS.fullmatch(keyword) or TEMPERATURE_SWEEP.match(text):
             self.settings.append((source.where(row), text))
+        elif _SKIPPED.fullmatch(keyword):
+            return
         elif keyword == ".model":
             self._add_model(text)
         elif keyword in (".include", ".inc", ".incl", ".lib"):

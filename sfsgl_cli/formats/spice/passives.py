@@ -131,7 +131,7 @@ def _heating(number: Callable[..., float], conditions: Conditions, remarks: list
         return 1 + number("tc1") * rise + number("tc2") * rise * rise
 
     factor = factor_at(conditions.temperature)
-    for other in conditions.temperatures:
+    for other in conditions.temperatures + conditions.swept:
         if factor_at(other) > factor:
             message = (
                 f"the deck is checked at {conditions.temperature:g} C, and this resistance is higher at {other:g} C"

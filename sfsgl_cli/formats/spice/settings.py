@@ -1,6 +1,7 @@
 """`.options`, `.temp` and `.control`: what they change in the circuit, and what is known to change nothing."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 
 from sfsgl_cli.formats.spice.expressions import Scope, evaluate
@@ -11,6 +12,7 @@ from sfsgl_cli.runtime.findings import report
 
 ROOM_TEMPERATURE = 27.0
 _OPTION = re.compile(r"""([^\s=,()]+)(?:\s*=\s*(\{[^{}]*\}|'[^']*'|"[^"]*"|[^\s,]+))?""")
+TEMPERATURE_SWEEP = re.compile(r"\.(?:dc|ac|tran)\b.*?\stemp\s+(?:(?:lin|poi)\s+\S+\s+)?(\S+)\s+(\S+)", re.IGNORECASE)
 _MODELLED = ("temp", "tnom", "scale", "rshunt", "gshunt")
 
 _OUTPUT = """
@@ -53,6 +55,8 @@ class Conditions:
     """Of lengths and widths."""
     shunt: float | None = None
     """Ohms from every node to ground."""
+    swept: tuple[float, ...] = ()
+    """The ends of the temperature sweeps in the deck's analyses, which we do not run."""
 
     @property
     def temperature(self) -> float:
@@ -60,9 +64,14 @@ class Conditions:
 
 
 def read_conditions(cards: list[tuple[str, str]], scope: Scope, problems: Problems) -> Conditions:
-    """From the places and the texts of the `.options` and `.temp` cards. An option that is not known is a doubt."""
+    """From the places and the texts of `.options`, `.temp` and sweeps. An option that is not known is a doubt."""
     values: dict[str, list[float]] = {name: [] for name in _MODELLED}
+    swept: list[float] = []
     for where, text in cards:
+        if sweep := TEMPERATURE_SWEEP.match(text):
+            with suppress(CardError):
+                swept += [evaluate(end, scope) for end in sweep.groups()]
+            continue
         keyword, rest = [*text.split(None, 1), ""][:2]
         is_temp = keyword.lower() == ".temp"
         options = [("temp", word) for word in ARGUMENT.findall(rest.lstrip("="))] if is_temp else _options(rest)
@@ -81,6 +90,7 @@ def read_conditions(cards: list[tuple[str, str]], scope: Scope, problems: Proble
         tnom=[ROOM_TEMPERATURE, *values["tnom"]][-1],
         scale=[1.0, *values["scale"]][-1],
         shunt=1 / shunt if shunt else None,
+        swept=tuple(swept),
     )
 
 

@@ -1,7 +1,5 @@
 """Find the blocks that loads belong to, from their names or else from their places."""
 
-import re
-
 import numpy as np
 
 from sfsgl_cli.model.arrays import Index
@@ -19,10 +17,9 @@ FEW_LOADS = 200
 
 def captures(names: Names, pattern: str) -> tuple[Index, list[str]]:
     """A label for each name by what `pattern` captures in it (-1 with no match), and each label as first spelled."""
-    ours = pattern in BLOCK_PATTERNS
-    hits = map(re.compile(pattern, re.IGNORECASE).search, names) if ours else matches(pattern, names)
     found = Names.of(
-        "" if match is None else "=" + ("_".join(filter(None, match.groups())) or match[0]) for match in hits
+        "" if match is None else "=" + ("_".join(filter(None, match.groups())) or match[0])
+        for match in matches(pattern, names)
     )
     labels, first = Names.join([Names.of([""]), found]).distinct()
     return labels[1:] - 1, [found[at - 1][1:] for at in first[1:]]

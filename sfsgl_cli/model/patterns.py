@@ -1,11 +1,14 @@
 """Users' regular expressions, run over many names with a limit on the time that they may take."""
 
+import re
 import time
+import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 from sfsgl_cli.runtime.errors import InputError, excerpt
 
+_FEW_CHOICES = 2
 _SECONDS, _SECONDS_A_NAME = 3.0, 2e-4
 """A sound pattern takes a few microseconds a name. One that nests repetitions can take years on a single name."""
 
@@ -22,6 +25,24 @@ def compiled(pattern: str) -> Any:
 
 def matches(pattern: str, names: Iterable[str]) -> Iterator[Any]:
     """For each name, the first match in it, or None."""
+    if simple := _if_simple(pattern):
+        return map(simple.search, names)
+    return _timed(pattern, names)
+
+
+def _if_simple(pattern: str) -> re.Pattern[str] | None:
+    """Watching the clock takes longer than matching, so a pattern that cannot run away is spared it."""
+    if re.search(r"\)[*+?{]", pattern) or len(re.findall(r"[*+{|]|(?<!\()\?", pattern)) > _FEW_CHOICES:
+        return None
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")
+            return re.compile(pattern, re.IGNORECASE)
+    except (re.error, Warning):  # it uses what only `regex` has
+        return None
+
+
+def _timed(pattern: str, names: Iterable[str]) -> Iterator[Any]:
     search, deadline = compiled(pattern).search, time.process_time() + _SECONDS
     for name in names:
         deadline += _SECONDS_A_NAME

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
@@ -127,14 +127,13 @@ class Grid:
     """For a floorplan: gives the same stack with so many rows and columns of cells."""
 
     def with_resistances_scaled(self, factor: float) -> Grid:
-        regrid = self.regrid
         return replace(
             self,
             graph=self.graph.scaled(1 / factor),
             resistors=replace(self.resistors, values=self.resistors.values * factor),
             feed=None if self.feed is None else self.feed / factor,
             findings=tuple(finding.scaled(factor) for finding in self.findings),
-            regrid=regrid and (lambda rows, columns: regrid(rows, columns).with_resistances_scaled(factor)),
+            regrid=self.regrid and partial(_regrid_scaled, self.regrid, factor),
         )
 
     @cached_property
@@ -145,6 +144,10 @@ class Grid:
         a, b = net[self.graph.heads], net[self.graph.tails]
         group = components(len(levels), a[a != b], b[a != b])[1]
         return {level: [levels[k] for k in np.flatnonzero(group == own)] for level, own in zip(levels, group)}
+
+
+def _regrid_scaled(regrid: Callable[[int, int], Grid], factor: float, rows: int, columns: int) -> Grid:
+    return regrid(rows, columns).with_resistances_scaled(factor)
 
 
 def standing_currents(design: Design, resistors: Branches) -> Vector | None:

@@ -217,6 +217,37 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(sfsgl, long_run, 
         assert [case["verdict"] for case in cases().values()] == ["PASS", "PASS", "FAIL"]
 
 
+@pytest.mark.once
+@pytest.mark.parametrize(("lost", "message"), [("worker", "last worker is gone"), ("scheduler", "scheduler was lost")])
+def test_a_cluster_that_is_gone_ends_the_run(sfsgl, long_run, lost, message):
+    distributed = pytest.importorskip("distributed")
+    dask, local = (
+        [sys.executable, "-m", "dask"],
+        ["--host", "127.0.0.1", "--scheduler-file", "at.json", "--no-dashboard"],
+    )
+    no_pages = ["--dashboard-address", "127.0.0.1:0"]
+    started = {"scheduler": subprocess.Popen([*dask, "scheduler", "--port", "0", *local, *no_pages])}
+    try:
+        started["worker"] = subprocess.Popen([*dask, "worker", "--no-nanny", "--nthreads", "1", *local, *no_pages])
+        with distributed.Client(scheduler_file="at.json", timeout=60) as client:
+            client.wait_for_workers(1, timeout=60)
+            arguments = [*COMMAND, *long_run[0], "--scheduler", client.scheduler.address]
+            environment = os.environ | {"SFSGL_WORKER_SECONDS": "2"}
+            run = started["run"] = subprocess.Popen(arguments, env=environment, stderr=subprocess.PIPE, text=True)
+            while (
+                run.poll() is None
+                and max(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) < 3
+            ):
+                time.sleep(0.02)
+        started[lost].kill()
+        said = run.communicate(timeout=120)[1]
+    finally:
+        for process in started.values():
+            process.kill()
+            process.wait()
+    assert run.returncode == 3 and message in said and "memory" not in said and "Traceback" not in said, said
+
+
 def test_help_is_light_and_has_examples(sfsgl):
     from sfsgl_cli.commands.main import COMMANDS
 

@@ -1,6 +1,7 @@
 """Spread work over dask.distributed. A lost worker's tasks go to the others, and the results do not change."""
 
 import asyncio
+import logging
 import os
 import pickle
 import threading
@@ -25,6 +26,7 @@ _SILENT_SECONDS = 120
 """A scheduler that answers nothing for this long is taken for lost."""
 _DESERTED_SECONDS = 30.0
 """How long to wait for another worker when the last is gone, unless `SFSGL_WORKER_SECONDS` says otherwise."""
+_SCHEDULER_LOST = "the connection to the Dask scheduler was lost"
 _NETS_KEPT = 2
 
 _solvers: dict[str, NetSolver] = {}
@@ -43,13 +45,24 @@ def connect(address: str, progress: Progress) -> Iterator[Any]:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise InputError(f"--scheduler: no Dask scheduler answers at {address} ({error}).") from None
-    with client:
+    with _without_client_log(), client:
         progress("Waiting for a worker", 0, 0)
         try:
             client.wait_for_workers(1, timeout=_WORKER_SECONDS)
         except TimeoutError:
             raise SolverError(f"no worker joined {address} within {_WORKER_SECONDS} s") from None
         yield client
+
+
+@contextmanager
+def _without_client_log() -> Iterator[None]:
+    """Dask logs a lost scheduler with several tracebacks, and we say it in a sentence."""
+    logger = logging.getLogger("distributed.client")
+    was_disabled, logger.disabled = logger.disabled, not os.environ.get("SFSGL_TRACEBACK")
+    try:
+        yield
+    finally:
+        logger.disabled = was_disabled
 
 
 def spread(client: Any, work: Callable[..., Any], items: Sequence[Any], **shared: Any) -> Iterator[tuple[int, Any]]:
@@ -82,9 +95,6 @@ def _patience() -> float:
         return float(os.environ.get("SFSGL_WORKER_SECONDS", _DESERTED_SECONDS))
     except ValueError:
         raise InputError("SFSGL_WORKER_SECONDS must be a number of seconds.") from None
-
-
-_SCHEDULER_LOST = "the connection to the Dask scheduler was lost"
 
 
 @contextmanager

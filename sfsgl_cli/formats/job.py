@@ -91,9 +91,9 @@ class VerifyStep(Filled):
     either_way: bool | None = None
     decks: bool | None = None
     html: bool | None = None
+    seed: Seed | None = None
     waive: Waivers | None = None
     strict: bool | None = None
-    seed: Seed | None = None
 
 
 class CompareStep(Filled):
@@ -121,7 +121,7 @@ class MatrixEntry(Filled):
     corners: Annotated[list[Corner], Field(min_length=1)] | None = None
 
 
-class Settings(Filled):
+class _Work(Filled):
     grid: str | None = None
     constraints: str | None = None
     power: str | None = None
@@ -130,9 +130,6 @@ class Settings(Filled):
     cells: Cells | None = None
     ambient: Temperature | None = None
     loads: str | None = None
-    coordinates: Annotated[str, AfterValidator(checked_pattern)] | None = None
-    waive: Waivers | None = Field(default=None, description="Codes of findings to accept.")
-    strict: bool | None = Field(default=None, description="Make every warning a doubt.")
     matrix: MatrixEntry | None = None
     simulate: Annotated[SimulateStep | None, _BARE_KEY] = None
     learn: Annotated[LearnStep | None, _BARE_KEY] = None
@@ -140,10 +137,24 @@ class Settings(Filled):
     compare: Annotated[CompareStep | None, _BARE_KEY] = None
 
 
-class CaseEntry(Settings):
-    """The steps that a case names run in order, each on the result of the one before. With none named, it verifies."""
-
+class _NamedWork(_Work):
     name: str
+
+
+class _Reading(Filled):
+    """A base of its own puts these fields last, so that the order of the released ones holds."""
+
+    coordinates: Annotated[str, AfterValidator(checked_pattern)] | None = None
+    waive: Waivers | None = Field(default=None, description="Codes of findings to accept.")
+    strict: bool | None = Field(default=None, description="Make every warning a doubt.")
+
+
+class Settings(_Reading, _Work):
+    """Any key of a case but its name."""
+
+
+class CaseEntry(_Reading, _NamedWork):
+    """The steps that a case names run in order, each on the result of the one before. With none named, it verifies."""
 
 
 class JobFile(Filled):

@@ -9,7 +9,7 @@ from sfsgl_cli.commands.shared import FILE
 from sfsgl_cli.model.verdict import Policy
 
 
-@click.command()
+@click.command(cls=shared.Judging)
 @click.argument("job", type=FILE)
 @click.option("-o", "--output", type=FILE, help="The folder for the results.  [default: the job's 'output']")
 @click.option("--force", is_flag=True, help="Also run the cases whose inputs have not changed.")
@@ -30,7 +30,7 @@ def run(
     with shared.working() as progress:
         from sfsgl_cli.jobs.batch import run_job
 
-        content = run_job(job, output, force, scheduler, progress, Policy.parse(waive, strict))
+        content = run_job(job, output, force, scheduler, progress, Policy(waive, strict))
     for case in content["cases"]:
         if case["verdict"] == "ERROR":
             click.echo(f"error: {case['name']}: {case['detail']}", err=True)

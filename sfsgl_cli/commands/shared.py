@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from sfsgl_cli.runtime.errors import log
+from sfsgl_cli.model.verdict import Policy
+from sfsgl_cli.runtime.errors import InputError, log
 from sfsgl_cli.runtime.progress import Progress
 
 if TYPE_CHECKING:
@@ -23,6 +24,29 @@ class Range(click.FloatRange):
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         number = super().convert(value, param, ctx)
         return number if number == number else self.fail("nan is not a number.", param, ctx)
+
+
+class Judging(click.Command):
+    """A command that leaves a verdict in a folder. Even a mistyped option must not leave the last one standing."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        try:
+            return super().parse_args(ctx, list(args))
+        except click.UsageError:
+            from sfsgl_cli.jobs.withdraw import withdraw_verdicts
+
+            lenient = click.Context(self, resilient_parsing=True, ignore_unknown_options=True, allow_extra_args=True)
+            super().parse_args(lenient, args)
+            given = (lenient.params.get(name) for name in ("output", "job"))
+            withdraw_verdicts(*(path if isinstance(path, Path) else None for path in given))
+            raise
+
+
+def _known_codes(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> tuple[str, ...]:
+    try:
+        return Policy.parse(given, where="").waive
+    except InputError as error:
+        raise click.BadParameter(str(error)) from None
 
 
 FILE = click.Path(path_type=Path, readable=False)
@@ -72,7 +96,9 @@ grid_options: Callable[[Any], Any] = _options(
     _kept("--coordinates", metavar="REGEX", help="Finds places in node names, by groups named x, y and layer."),
 )
 verdict_options: Callable[[Any], Any] = _options(
-    click.option("--waive", metavar="CODE", multiple=True, help="Accept the doubts with this code. May be repeated."),
+    click.option(
+        "--waive", metavar="CODE", multiple=True, callback=_known_codes, help="Accept these doubts. May be repeated."
+    ),
     click.option("--strict", is_flag=True, help="Make every warning a doubt."),
 )
 

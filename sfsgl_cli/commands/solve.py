@@ -30,7 +30,7 @@ def solve(grid: Path, outputs: tuple[Path, ...], limit: str | None, waive: tuple
     Example:
       sfsgl solve grid.sp -o voltages.csv
     """
-    policy = Policy.parse(waive, strict)
+    policy = Policy(waive, strict)
     with working() as progress, recorded(policy.waive):
         from sfsgl_cli.jobs.solve import judge_solution, solve_files
         from sfsgl_cli.model.quantity import Quantity

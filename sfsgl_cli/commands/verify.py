@@ -10,7 +10,7 @@ from sfsgl_cli.commands.shared import FILE
 from sfsgl_cli.model.verdict import STATUS
 
 
-@click.command(context_settings={"show_default": True})
+@click.command(cls=shared.Judging, context_settings={"show_default": True})
 @click.argument("grid", type=FILE)
 @shared.constraints_option
 @click.option("-o", "--output", type=FILE, help="The folder for nodes.csv, summary.json and the rest.")

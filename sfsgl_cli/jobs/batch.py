@@ -4,11 +4,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from sfsgl_cli.formats.folder import JUNIT, RESULTS, locked, replace_job, withdraw_job
-from sfsgl_cli.formats.job import Case, named_output, read_job
+from sfsgl_cli.formats.job import Case, read_job
 from sfsgl_cli.formats.junit import write_junit
 from sfsgl_cli.formats.output import together, write_json
 from sfsgl_cli.jobs.case import Result, failed, run_case
 from sfsgl_cli.jobs.cluster import connect, result_of, spread
+from sfsgl_cli.jobs.withdraw import withdraw_verdicts
 from sfsgl_cli.model.verdict import Policy, worst_status
 from sfsgl_cli.runtime import __version__
 from sfsgl_cli.runtime.errors import InputError, SolverError
@@ -27,9 +28,7 @@ def run_job(
     try:
         cases, named = read_job(path)
     except InputError:
-        if (folder := output or named_output(path)) and folder.is_dir():
-            with locked(folder):
-                withdraw_job(folder)
+        withdraw_verdicts(output, path)
         raise
     cases, folder = [_under(case, policy or Policy()) for case in cases], (output or named).resolve()
     with locked(folder):

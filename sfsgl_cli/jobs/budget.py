@@ -10,8 +10,10 @@ from sfsgl_cli.formats.output import check_writable, keep_old, together, write_t
 from sfsgl_cli.jobs.verify import constraints_of
 from sfsgl_cli.model.quantity import Quantity, parse_shape
 from sfsgl_cli.model.trust import report_estimate
+from sfsgl_cli.model.verdict import decide
 from sfsgl_cli.report.units import Units, percent
 from sfsgl_cli.runtime.errors import InputError
+from sfsgl_cli.runtime.findings import merged, recorded
 from sfsgl_cli.runtime.progress import Progress
 from sfsgl_cli.verify.batches import Workplace
 from sfsgl_cli.verify.checks import check_limit
@@ -47,7 +49,8 @@ def budget_files(
         constraints = replace(constraints, groups=tuple(group for group, _ in drafted), total=total)
     nets_of(grid, constraints)
     findings = []
-    report_estimate(grid)
+    with recorded() as of_model:
+        report_estimate(grid)
     if constraints.limit:
         check_limit(grid.design, constraints.limit)
         units, nets = (
@@ -57,6 +60,8 @@ def budget_files(
         constraints = replace(constraints, total=_common_total(nets, "W" if units.thermal else "A"))
         findings = [_finding(net, units) for net in nets]
         findings.append(f"Largest total at which the grid passes {constraints.limit}: {constraints.total}")
+        if doubts := decide([True], merged(grid.findings, of_model), constraints.policy).open_codes:
+            findings.append(f"A verification would still be inconclusive. In doubt: {', '.join(doubts)}")
     if options.constraints is None or constraints.draft:
         remarks.append(draft_remark(constraints))
     text = constraints_text(constraints, remarks + findings, notes)

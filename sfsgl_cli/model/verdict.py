@@ -56,6 +56,11 @@ class Verdict:
     def status(self) -> int:
         return STATUS[self.name]
 
+    @property
+    def open_codes(self) -> list[str]:
+        """Of the doubts that are not waived."""
+        return list(dict.fromkeys(finding.code for finding in self.findings if finding.stands_in_the_way))
+
     def to_json(self) -> dict[str, Any]:
         return {
             "passed": self.passed,

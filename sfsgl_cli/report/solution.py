@@ -22,5 +22,4 @@ def solution_lines(solution: Solution, limits: dict[float, float]) -> list[str]:
 
 def solution_verdict_line(verdict: Verdict) -> str:
     line = f"{verdict.name.upper()}: with every load at its netlist value, in a static analysis"
-    doubts = dict.fromkeys(finding.code for finding in verdict.findings if finding.stands_in_the_way)
-    return f"{line}; in doubt: {', '.join(doubts)}" if verdict.name == INCONCLUSIVE else line
+    return f"{line}; in doubt: {', '.join(verdict.open_codes)}" if verdict.name == INCONCLUSIVE else line

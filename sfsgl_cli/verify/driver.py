@@ -135,6 +135,11 @@ def nets_of(grid: Grid, constraints: Constraints) -> list[Net]:
         )
     if grid.floating and len(grid.design.loads):
         raise InputError(f"{grid.origin}: the grid has no supply, so a drop is not defined.")
+    if grid.feed is not None and not len(grid.design.loads):
+        raise InputError(
+            f"{grid.origin}: the grid has no loads that can vary. If its loads are all resistors, "
+            "'sfsgl solve --limit' checks it; if not, is the file complete?"
+        )
     return resolve(grid.design, constraints, grid.origin, grid.joined_levels)
 
 

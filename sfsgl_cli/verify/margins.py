@@ -62,10 +62,8 @@ def with_finer_cells(result: Verification, verify: Callable[[Grid], Verification
     if found is None:
         return findings
     factor, added, hidden = found
-    message = (
-        f"some blocks are too small for its cells. At {factor * die.rows}x{factor * die.columns} cells the hottest"
-    )
-    message += f" is {added:+.3g} K" + (f", and finer ones might add {hidden:.3g} K." if hidden else ".")
+    cells = f"{factor * die.rows}x{factor * die.columns}"
+    message = f"some blocks are small for its cells. With {cells} of them, the hottest changes by {added:+.3g} K."
     measured = [
         replace(finding, message=message, size=max(added + hidden, 0.0)) if finding.code == "coarse-cells" else finding
         for finding in findings

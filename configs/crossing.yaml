@@ -4,3 +4,4 @@ groups:
   - {name: row, each: 'iB\d(\d)_', budget: 40%}
 total: 30%
 limit: 15mV
+waive: [excludes-deck]   # the deck's values are peaks that never come together

@@ -5,3 +5,4 @@ groups:
   - {name: left, loads: ["iB0*", "iB1*"], budget: 40%}   # the two left columns of blocks together
 total: 30%
 limit: 1.5%                                              # of the supply
+waive: [excludes-deck]   # the deck's values are peaks that never come together

@@ -102,3 +102,13 @@ CHIP = [CASES / "chip.flp", "--power", CASES / "chip.ptrace", "--hotspot-config"
 
 def report(path):
     return json.loads(Path(path).read_text())
+
+
+def deck(cards, name="d.sp"):
+    """A deck of these cards, written with `;` between."""
+    return write(name, "\n".join(["* test", *(card.strip() for card in cards.split(";")), ".end", ""]))
+
+
+def findings(folder):
+    """Each finding's level, by its code."""
+    return {finding["code"]: finding["level"] for finding in summary(folder)["findings"]}

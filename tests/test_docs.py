@@ -5,7 +5,7 @@ import shlex
 from pathlib import Path
 
 import pytest
-from helpers import CASES, CONFIGS, ROOT, column, summary, write
+from helpers import CASES, CONFIGS, ROOT, column, findings, rows, summary, write
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 STORED = ROOT / "tests/stored"
@@ -35,6 +35,15 @@ def test_examples(sfsgl, page):
 def test_links_lead_somewhere():
     links = [(page, link) for page in PAGES for link in re.findall(r"\]\(([^)#]+)", page.read_text())]
     assert links and not [link for page, link in links if not (page.parent / link).exists()]
+
+
+def test_format_2_opens_whole(sfsgl):
+    sfsgl("learn", STORED / "measurements-2.npz", "-o", "again.sp")
+    for deck in ("again.sp", STORED / "learned-2.sp"):
+        sfsgl("verify", deck, "--limit", "50%", "-o", "out", status=4)
+        assert findings("out")["unknown-option"] == "doubt"
+        assert {row["x"] for row in rows("out/nodes.csv")} == {"", "1", "9"}
+        assert column("out/nodes.csv", "total_drop") == pytest.approx(column(STORED / "nodes-2.csv", "total_drop"))
 
 
 def test_format_1_opens_whole(sfsgl):

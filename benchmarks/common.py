@@ -29,13 +29,16 @@ class Cost:
         return f"{self.seconds:.3g} s, {self.gigabytes:.2g} GB"
 
 
-def process(*command: object, repeats: int = 1) -> Cost:
+def process(*command: object, repeats: int = 1, environment: dict[str, str] | None = None) -> Cost:
     """The median wall time and peak memory of a whole process."""
     costs = []
     for _ in range(repeats):
         began = time.perf_counter()
         done = subprocess.run(
-            [sys.executable, "-S", "-c", _MEASURE, *map(str, command)], capture_output=True, text=True
+            [sys.executable, "-S", "-c", _MEASURE, *map(str, command)],
+            capture_output=True,
+            text=True,
+            env=os.environ | (environment or {}),
         )
         if done.returncode:
             raise RuntimeError(done.stderr[-2000:])
@@ -45,8 +48,8 @@ def process(*command: object, repeats: int = 1) -> Cost:
     return sorted(costs)[repeats // 2]
 
 
-def sfsgl(*arguments: object, repeats: int = 1) -> Cost:
-    return process(sys.executable, "-m", "sfsgl_cli", *arguments, repeats=repeats)
+def sfsgl(*arguments: object, repeats: int = 1, environment: dict[str, str] | None = None) -> Cost:
+    return process(sys.executable, "-m", "sfsgl_cli", *arguments, repeats=repeats, environment=environment)
 
 
 def reference(name: str) -> Path:

@@ -1,0 +1,28 @@
+"""All nodes of large grids on a plain install, beside the same run with CHOLMOD."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.common import BLOCK_BUDGETS, header, row, sfsgl, write
+
+BACKENDS = ("scipy", "cholmod")
+STACK = ("s.lcf", "--power", "s.ptrace", "--hotspot-config", "s.config")
+
+
+def run(repeats: int = 3) -> None:
+    blocks, total = write("blocks.yaml", BLOCK_BUDGETS), write("total.yaml", "total: 50%")
+    cases = [("power", nodes, ("g.sp",), blocks) for nodes in (200_000, 1_000_000)] + [("stack", 400_000, STACK, total)]
+    header("grid", "nodes", "plain install", "with CHOLMOD", "ratio")
+    for kind, nodes, grid, budgets in cases:
+        sfsgl("generate", kind, "--nodes", nodes, "-o", grid[0])
+        costs: dict[str, list] = {backend: [] for backend in BACKENDS}
+        for backend in BACKENDS * repeats:  # in turn, so that a slow spell of the machine falls on both
+            costs[backend].append(
+                sfsgl("verify", *grid, "-c", budgets, "-o", backend, environment={"SFSGL_BACKEND": backend})
+            )
+        plain, cholmod = (sorted(costs[backend])[repeats // 2] for backend in BACKENDS)
+        nets = [json.loads(Path(backend, "summary.json").read_text())["nets"] for backend in BACKENDS]
+        np.testing.assert_allclose(*([net["worst_drop"] for net in found] for found in nets), rtol=1e-9)
+        row(kind, f"{sum(net['nodes'] for net in nets[0]):,}", plain, cholmod, f"{plain.seconds / cholmod.seconds:.2f}")

@@ -27,4 +27,4 @@ for root in "${SUITESPARSE_INCLUDE_DIR:-/usr/include}" "${CONDA_PREFIX:-/usr}/in
         exit 0
     done
 done
-echo "Factoring with SciPy. For faster CHOLMOD, install SuiteSparse's headers (apt install libsuitesparse-dev) and run 'make -B install'."
+echo "Factoring with SciPy. For CHOLMOD, which is optional, install SuiteSparse's headers (apt install libsuitesparse-dev) and run 'make -B install'."

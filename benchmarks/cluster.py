@@ -7,7 +7,7 @@ import numpy as np
 from distributed import LocalCluster
 
 from benchmarks.common import BLOCK_BUDGETS, header, load, row, sfsgl, write
-from sfsgl_cli.formats.constraints import read_constraints
+from sfsgl_cli.formats.yaml.constraints import read_constraints
 from sfsgl_cli.jobs.cluster import connect, result_of, spread
 from sfsgl_cli.model.results import Timings
 from sfsgl_cli.runtime.progress import silent

@@ -4,7 +4,7 @@ import logging
 from dataclasses import replace
 
 from benchmarks.common import BLOCK_BUDGETS, header, load, reference, row, write
-from sfsgl_cli.formats.constraints import read_constraints
+from sfsgl_cli.formats.yaml.constraints import read_constraints
 from sfsgl_cli.jobs.simulate import SimulateOptions, simulate_grid
 from sfsgl_cli.learn.driver import learn_grid
 from sfsgl_cli.learn.options import LearnOptions

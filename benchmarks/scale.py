@@ -5,7 +5,7 @@ from pathlib import Path
 
 from benchmarks.common import BLOCK_BUDGETS, header, load, row, sfsgl, write
 from benchmarks.textbook import seconds_a_node
-from sfsgl_cli.formats.constraints import read_constraints
+from sfsgl_cli.formats.yaml.constraints import read_constraints
 
 
 def run(cases: tuple = ((950_000, ("100", "all")), (5_000_000, ("100",)))) -> None:

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.common import BLOCK_BUDGETS, header, load, reference, row, write
-from sfsgl_cli.formats.constraints import read_constraints
+from sfsgl_cli.formats.yaml.constraints import read_constraints
 from sfsgl_cli.jobs.compare import figures_of
 from sfsgl_cli.learn.driver import learn_grid
 from sfsgl_cli.learn.options import LearnOptions

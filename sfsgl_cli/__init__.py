@@ -6,6 +6,7 @@ The functions of `sfsgl_cli.api` are loaded when first used, which keeps the com
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from sfsgl_cli.moved import keep_old_paths
 from sfsgl_cli.runtime import __version__
 from sfsgl_cli.runtime.errors import InputError, SolverError
 
@@ -38,6 +39,8 @@ __all__ = [
     "write_grid",
     "write_measurements",
 ]
+
+keep_old_paths()
 
 
 def __getattr__(name: str) -> Any:

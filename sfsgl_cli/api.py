@@ -5,7 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from sfsgl_cli.formats import grids, measurements
+from sfsgl_cli.formats import grids
+from sfsgl_cli.formats.measurements import npz as measurements
 from sfsgl_cli.formats.spice.writer import write_deck
 from sfsgl_cli.jobs import batch, simulate, verify
 from sfsgl_cli.jobs.compare import figures_of

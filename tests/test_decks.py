@@ -11,12 +11,12 @@ from helpers import CASES, CHAIN, POWER, column, grid_of, load, ngspice, write
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sfsgl_cli.formats.constraints import read_constraints
-from sfsgl_cli.formats.job import read_job
-from sfsgl_cli.formats.lab import Conventions, read_lab_files
+from sfsgl_cli.formats.measurements.conventions import Conventions, read_lab_files
 from sfsgl_cli.formats.spice.expressions import Scope, evaluate
 from sfsgl_cli.formats.spice.lines import card_lines
 from sfsgl_cli.formats.spice.numbers import CardError, parse_number, parse_numbers
+from sfsgl_cli.formats.yaml.constraints import read_constraints
+from sfsgl_cli.formats.yaml.job import read_job
 from sfsgl_cli.model.names import Names
 from sfsgl_cli.model.places import places_of
 from sfsgl_cli.runtime.errors import InputError
@@ -253,7 +253,7 @@ def test_constraints_and_node_lists_as_people_save_them(sfsgl):
 
 
 def test_names_that_start_with_an_equals_sign_stay_text(tmp_path):
-    from sfsgl_cli.formats.table import write_table
+    from sfsgl_cli.formats.csv_writer import write_table
 
     write_table(tmp_path / "t.csv", {"node": ["=1+1", "a,b", "-1.8V"]})
     assert (tmp_path / "t.csv").read_text() == 'node\n\'=1+1\n"a,b"\n-1.8V\n'

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from sfsgl_cli.commands.main import cli
+from sfsgl_cli.formats.csv_writer import write_table
 from sfsgl_cli.formats.grids import GridSource, read_grid
-from sfsgl_cli.formats.table import write_table
 from sfsgl_cli.linalg.factor import Factor
 from sfsgl_cli.model.blocks import blocks_of
 from sfsgl_cli.simulate.variation import varied

@@ -14,8 +14,8 @@ def schema(kind: str) -> None:
     Example:
       sfsgl schema job > job.schema.json
     """
-    from sfsgl_cli.formats.constraints import ConstraintsFile
-    from sfsgl_cli.formats.job import JobFile
+    from sfsgl_cli.formats.yaml.constraints import ConstraintsFile
+    from sfsgl_cli.formats.yaml.job import JobFile
 
     content = (JobFile if kind == "job" else ConstraintsFile).model_json_schema()
     click.echo(json.dumps({"$schema": "https://json-schema.org/draft/2020-12/schema", **content}, indent=1))

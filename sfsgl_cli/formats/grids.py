@@ -129,7 +129,7 @@ def _ambient(source: GridSource) -> float | None:
 
 
 def _read_floorplan(source: GridSource) -> Grid:
-    from sfsgl_cli.formats.hotspot import load_stack, netlist_of
+    from sfsgl_cli.formats.hotspot.reader import load_stack, netlist_of
 
     if source.coordinates is not None:
         report("unused-setting", "--coordinates", f"it is ignored for {source.path}, whose cells have their places.")
@@ -140,7 +140,7 @@ def _read_floorplan(source: GridSource) -> Grid:
 
 
 def _regridded(stack: "Stack", origin: str, rows: int, columns: int) -> Grid:
-    from sfsgl_cli.formats.hotspot import netlist_of
+    from sfsgl_cli.formats.hotspot.reader import netlist_of
 
     with recorded() as findings:
         grid = assemble(netlist_of(replace(stack, rows=rows, columns=columns), origin))

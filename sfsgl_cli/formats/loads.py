@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import scipy.sparse as sp
 
-from sfsgl_cli.formats.sheet import Heading, Sheet, read_sheet
+from sfsgl_cli.formats.csv_reader import Heading, Sheet, read_sheet
 from sfsgl_cli.model.arrays import Vector, sum_by
 from sfsgl_cli.model.grid import Design
 from sfsgl_cli.model.names import Names

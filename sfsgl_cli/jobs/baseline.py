@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from sfsgl_cli.formats.sheet import read_sheet
-from sfsgl_cli.formats.table import write_table
+from sfsgl_cli.formats.csv_reader import read_sheet
+from sfsgl_cli.formats.csv_writer import write_table
 from sfsgl_cli.model.arrays import Vector
 from sfsgl_cli.model.grid import Design
 from sfsgl_cli.model.names import Names

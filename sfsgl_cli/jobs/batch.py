@@ -3,10 +3,10 @@
 from dataclasses import replace
 from pathlib import Path
 
-from sfsgl_cli.formats.folder import JUNIT, RESULTS, locked, replace_job, withdraw_job
-from sfsgl_cli.formats.job import Case, read_job
-from sfsgl_cli.formats.junit import write_junit
 from sfsgl_cli.formats.output import together, write_json
+from sfsgl_cli.formats.results.folder import JUNIT, RESULTS, locked, replace_job, withdraw_job
+from sfsgl_cli.formats.results.junit import write_junit
+from sfsgl_cli.formats.yaml.job import Case, read_job
 from sfsgl_cli.jobs.case import Result, failed, run_case
 from sfsgl_cli.jobs.cluster import connect, result_of, spread
 from sfsgl_cli.jobs.withdraw import withdraw_verdicts

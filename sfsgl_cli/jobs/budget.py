@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from sfsgl_cli.formats.constraints import constraints_text, draft_remark
 from sfsgl_cli.formats.grids import GridSource, read_grid
 from sfsgl_cli.formats.output import check_writable, keep_old, together, write_text
+from sfsgl_cli.formats.yaml.constraints import constraints_text, draft_remark
 from sfsgl_cli.jobs.verify import constraints_of
 from sfsgl_cli.model.quantity import Quantity, parse_shape
 from sfsgl_cli.model.trust import report_estimate

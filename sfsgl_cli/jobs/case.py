@@ -6,12 +6,12 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
-from sfsgl_cli.formats.folder import LOCK_NAME, locked, withdraw_verification
 from sfsgl_cli.formats.grids import GridSource
-from sfsgl_cli.formats.job import Case
 from sfsgl_cli.formats.output import file_stem, keep_old, write_json
-from sfsgl_cli.formats.summary import file_hashes
+from sfsgl_cli.formats.results.folder import LOCK_NAME, locked, withdraw_verification
+from sfsgl_cli.formats.results.summary import file_hashes
 from sfsgl_cli.formats.text import path_of
+from sfsgl_cli.formats.yaml.job import Case
 from sfsgl_cli.jobs.cluster import require_version
 from sfsgl_cli.jobs.compare import compare_files
 from sfsgl_cli.jobs.learn import LearnInputs, learn_files

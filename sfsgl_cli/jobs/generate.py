@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from sfsgl_cli.formats.graphs import write_matrix_market
-from sfsgl_cli.formats.hotspot_output import write_stack
+from sfsgl_cli.formats.hotspot.writer import write_stack
 from sfsgl_cli.formats.output import check_writable
 from sfsgl_cli.formats.spice.writer import write_deck
 from sfsgl_cli.formats.text import suffix_of

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from sfsgl_cli.formats.grids import GridSource, read_grid, with_coordinates, with_loads
-from sfsgl_cli.formats.lab import Conventions, design_from, read_lab_files
-from sfsgl_cli.formats.measurements import read_measurements
+from sfsgl_cli.formats.measurements.conventions import Conventions, design_from, read_lab_files
+from sfsgl_cli.formats.measurements.npz import read_measurements
 from sfsgl_cli.formats.output import check_writable, together, write_json
 from sfsgl_cli.formats.spice.writer import write_deck
 from sfsgl_cli.formats.text import is_table, suffix_of

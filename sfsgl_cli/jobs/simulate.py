@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from sfsgl_cli.formats.grids import GridSource, read_grid
-from sfsgl_cli.formats.lists import names_a_file, read_node_list
-from sfsgl_cli.formats.measurements import write_measurements
+from sfsgl_cli.formats.measurements.npz import write_measurements
+from sfsgl_cli.formats.measurements.tables import write_readings
+from sfsgl_cli.formats.name_lists import names_a_file, read_node_list
 from sfsgl_cli.formats.output import check_writable, together
-from sfsgl_cli.formats.readings import write_readings
 from sfsgl_cli.formats.text import is_table
 from sfsgl_cli.model.arrays import Index, absent_or_repeated
 from sfsgl_cli.model.grid import Design, Grid

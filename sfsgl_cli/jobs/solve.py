@@ -5,8 +5,8 @@ from pathlib import Path
 
 from sfsgl_cli.formats.grids import GridSource, read_grid
 from sfsgl_cli.formats.output import check_writable, together
-from sfsgl_cli.formats.solution import write_solution
-from sfsgl_cli.formats.unconnected import listing_unconnected, write_unconnected
+from sfsgl_cli.formats.results.solution import write_solution
+from sfsgl_cli.formats.results.unconnected import listing_unconnected, write_unconnected
 from sfsgl_cli.model.quantity import Quantity
 from sfsgl_cli.model.results import Solution
 from sfsgl_cli.model.trust import report_estimate

@@ -5,14 +5,20 @@ from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from sfsgl_cli.formats.constraints import read_constraints
-from sfsgl_cli.formats.folder import SUMMARY, locked, replace_unconnected, replace_verification, withdraw_verification
 from sfsgl_cli.formats.grids import GridSource, read_grid
-from sfsgl_cli.formats.lists import names_a_file, read_list, read_node_list
+from sfsgl_cli.formats.name_lists import names_a_file, read_list, read_node_list
 from sfsgl_cli.formats.output import check_writable, together, write_json, written
-from sfsgl_cli.formats.summary import Summary, file_hashes, summarise
-from sfsgl_cli.formats.unconnected import listing_unconnected
-from sfsgl_cli.formats.verification import write_tables, write_worst_case
+from sfsgl_cli.formats.results.folder import (
+    SUMMARY,
+    locked,
+    replace_unconnected,
+    replace_verification,
+    withdraw_verification,
+)
+from sfsgl_cli.formats.results.summary import Summary, file_hashes, summarise
+from sfsgl_cli.formats.results.unconnected import listing_unconnected
+from sfsgl_cli.formats.results.verification import write_tables, write_worst_case
+from sfsgl_cli.formats.yaml.constraints import read_constraints
 from sfsgl_cli.jobs.baseline import Regressions, baseline_file, read_baseline
 from sfsgl_cli.jobs.checkpoints import Checkpoints
 from sfsgl_cli.jobs.cluster import shard_runner

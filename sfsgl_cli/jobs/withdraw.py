@@ -3,8 +3,8 @@
 from contextlib import suppress
 from pathlib import Path
 
-from sfsgl_cli.formats.folder import locked, withdraw_job, withdraw_verification
-from sfsgl_cli.formats.job import named_output
+from sfsgl_cli.formats.results.folder import locked, withdraw_job, withdraw_verification
+from sfsgl_cli.formats.yaml.job import named_output
 from sfsgl_cli.runtime.errors import InputError
 
 

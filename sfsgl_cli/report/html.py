@@ -9,7 +9,7 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from sfsgl_cli.formats.output import file_stem, whole_file, write_text
-from sfsgl_cli.formats.summary import Summary
+from sfsgl_cli.formats.results.summary import Summary
 from sfsgl_cli.model.arrays import Index, Matrix, Vector
 from sfsgl_cli.model.places import Places
 from sfsgl_cli.model.results import NetResult, Verification

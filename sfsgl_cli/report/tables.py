@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from sfsgl_cli.formats.summary import Summary
+from sfsgl_cli.formats.results.summary import Summary
 from sfsgl_cli.report.units import Units, engineering, percent
 from sfsgl_cli.runtime.codes import DOUBT, NOTE, WARNING
 from sfsgl_cli.runtime.findings import Finding

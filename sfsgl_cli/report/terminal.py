@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from sfsgl_cli.formats.summary import Summary
+from sfsgl_cli.formats.results.summary import Summary
 from sfsgl_cli.formats.text import readable
 from sfsgl_cli.report import tables
 from sfsgl_cli.report.tables import Table

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from sfsgl_cli.formats.csv_reader import Heading, Sheet, Unit, read_sheet, unit_of
+from sfsgl_cli.formats.csv_writer import Column, write_table
 from sfsgl_cli.formats.output import keep_old, together
-from sfsgl_cli.formats.sheet import Heading, Sheet, Unit, read_sheet, unit_of
-from sfsgl_cli.formats.table import Column, write_table
 from sfsgl_cli.formats.text import suffix_of
 from sfsgl_cli.model.arrays import Matrix, absent_or_repeated, pair_keys
 from sfsgl_cli.model.measurements import Measurements

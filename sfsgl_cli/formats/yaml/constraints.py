@@ -9,8 +9,8 @@ from typing import Annotated, Any
 import yaml
 from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, model_validator
 
-from sfsgl_cli.formats.document import Filled, read_document
 from sfsgl_cli.formats.text import read_text
+from sfsgl_cli.formats.yaml.checked import Filled, read_document
 from sfsgl_cli.model.constraints import Constraints, Group
 from sfsgl_cli.model.patterns import compiled
 from sfsgl_cli.model.quantity import Quantity

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sfsgl_cli.formats.hotspot_files import (
+from sfsgl_cli.formats.hotspot.files import (
     ROUNDING,
     Config,
     Floorplan,

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
+from sfsgl_cli.formats.csv_writer import write_table
 from sfsgl_cli.formats.output import together
-from sfsgl_cli.formats.table import write_table
 from sfsgl_cli.model.arrays import first_of_each, sum_by
 from sfsgl_cli.model.grid import Design
 from sfsgl_cli.model.names import Names

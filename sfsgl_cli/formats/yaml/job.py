@@ -9,11 +9,11 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, Field, WithJsonSchema
 
-from sfsgl_cli.formats.constraints import TEXT_OR_NUMBER, Limit, Waivers, quantity_field, read_constraints
-from sfsgl_cli.formats.document import Document, Filled, Trail, read_document
-from sfsgl_cli.formats.lists import names_a_file
+from sfsgl_cli.formats.name_lists import names_a_file
 from sfsgl_cli.formats.output import file_stem
 from sfsgl_cli.formats.text import path_of
+from sfsgl_cli.formats.yaml.checked import Document, Filled, Trail, read_document
+from sfsgl_cli.formats.yaml.constraints import TEXT_OR_NUMBER, Limit, Waivers, quantity_field, read_constraints
 from sfsgl_cli.model.coordinates import checked_pattern
 from sfsgl_cli.model.quantity import parse_shape
 from sfsgl_cli.runtime.errors import InputError, Problems

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sfsgl_cli.formats.table import unguard
+from sfsgl_cli.formats.csv_writer import unguard
 from sfsgl_cli.formats.text import read_text
 from sfsgl_cli.model.arrays import Vector
 from sfsgl_cli.model.quantity import UNITS

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
+from sfsgl_cli.formats.csv_writer import Column, write_table
 from sfsgl_cli.formats.output import file_stem
+from sfsgl_cli.formats.results.unconnected import write_unconnected
 from sfsgl_cli.formats.spice.writer import write_deck
-from sfsgl_cli.formats.table import Column, write_table
-from sfsgl_cli.formats.unconnected import write_unconnected
 from sfsgl_cli.model.arrays import Index, Vector, renumbering
 from sfsgl_cli.model.grid import Grid
 from sfsgl_cli.model.names import Names

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sfsgl_cli.formats.readings import Readings, currents_beside, read_readings
+from sfsgl_cli.formats.measurements.tables import Readings, currents_beside, read_readings
 from sfsgl_cli.model.arrays import Index, Matrix, Vector
 from sfsgl_cli.model.grid import HELD, Design
 from sfsgl_cli.model.measurements import Measurements

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
+from sfsgl_cli.formats.csv_writer import write_table
 from sfsgl_cli.formats.output import write_text
-from sfsgl_cli.formats.table import write_table
 from sfsgl_cli.formats.text import suffix_of
 from sfsgl_cli.model.results import Solution
 
@@ -14,7 +14,7 @@ def write_solution(path: Path, solution: Solution) -> None:
         lines = [f"{name}  {value:.9e}\n" for name, value in zip(names, solution.value.tolist())]
         write_text(path, "".join(lines) + "G  0.000000000e+00\n")
     elif suffix_of(path) == ".steady":
-        from sfsgl_cli.formats.hotspot_output import write_steady
+        from sfsgl_cli.formats.hotspot.writer import write_steady
 
         write_steady(path, solution)
     else:

@@ -1,0 +1,1 @@
+"""The YAML files that users write: `constraints` and `job`. `checked` loads either, with errors that cite lines."""

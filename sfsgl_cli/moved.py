@@ -1,0 +1,86 @@
+"""Released import paths that have moved. They keep working through this one table, with no file left behind.
+
+A program that imports an old module gets the new one itself. A name that left its module, or was renamed, is looked up
+when it is first asked for. `tests/test_release.py` checks every released name.
+"""
+
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from types import ModuleType
+from typing import Any
+
+MOVED = {
+    "formats.constraints": "formats.yaml.constraints",
+    "formats.document": "formats.yaml.checked",
+    "formats.hotspot:MAP_MODES": "formats.hotspot.reader:MAP_MODES",
+    "formats.hotspot:read_stack": "formats.hotspot.reader:read_stack",
+    "formats.hotspot_files": "formats.hotspot.files",
+    "formats.hotspot_output": "formats.hotspot.writer",
+    "formats.job": "formats.yaml.job",
+    "formats.junit": "formats.results.junit",
+    "formats.lab": "formats.measurements.conventions",
+    "formats.lists": "formats.name_lists",
+    "formats.measurements:FORMAT_VERSION": "formats.measurements.npz:FORMAT_VERSION",
+    "formats.measurements:read_measurements": "formats.measurements.npz:read_measurements",
+    "formats.measurements:write_measurements": "formats.measurements.npz:write_measurements",
+    "formats.readings": "formats.measurements.tables",
+    "formats.sheet": "formats.csv_reader",
+    "formats.solution": "formats.results.solution",
+    "formats.summary": "formats.results.summary",
+    "formats.table": "formats.csv_writer",
+    "formats.verification": "formats.results.verification",
+}
+"""Old to new, inside this package: `module`, or `module:name`. A name's old module is given as it is called today."""
+_PREFIX = "sfsgl_cli."
+
+
+def keep_old_paths() -> None:
+    if _Finder not in sys.meta_path:
+        sys.meta_path.insert(0, _Finder)
+
+
+def _names_that_left(module: str) -> dict[str, str]:
+    key = module.removeprefix(_PREFIX) + ":"
+    return {old.removeprefix(key): new for old, new in MOVED.items() if old.startswith(key)}
+
+
+class _Finder:
+    """Python asks this first about every import. It answers only for the modules in the table."""
+
+    @staticmethod
+    def find_spec(name: str, path: Sequence[str] | None = None, target: ModuleType | None = None) -> ModuleSpec | None:
+        if not name.startswith(_PREFIX):
+            return None
+        if name.removeprefix(_PREFIX) in MOVED:
+            return ModuleSpec(name, _AliasLoader(name, ""))
+        spec = PathFinder.find_spec(name, path) if _names_that_left(name) else None
+        if spec and spec.origin and isinstance(spec.loader, SourceFileLoader):
+            spec.loader = _ForwardingLoader(name, spec.origin)
+        return spec
+
+
+class _AliasLoader(SourceFileLoader):
+    """Puts the new module in the old one's place."""
+
+    def exec_module(self, module: ModuleType) -> None:
+        sys.modules[self.name] = import_module(_PREFIX + MOVED[self.name.removeprefix(_PREFIX)])
+
+
+class _ForwardingLoader(SourceFileLoader):
+    """Loads a module as usual, and lets it find the names that have left it."""
+
+    def exec_module(self, module: ModuleType) -> None:
+        super().exec_module(module)
+        left = _names_that_left(self.name)
+
+        def find(name: str) -> Any:
+            if name == "__all__":  # for `import *`
+                return [*(own for own in vars(module) if not own.startswith("_")), *left]
+            if name not in left:
+                raise AttributeError(f"module '{self.name}' has no attribute '{name}'")
+            home, _, new_name = left[name].partition(":")
+            return getattr(import_module(_PREFIX + home), new_name)
+
+        vars(module)["__getattr__"] = find

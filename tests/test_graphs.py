@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from helpers import POWER, SMALL, conductance_error, load, report, strip_and_shuffle, write
 
-from sfsgl_cli.learn import multilevel
-from sfsgl_cli.learn.misfit import Misfit, Network
-from sfsgl_cli.learn.neighbours import knn_graph, nearest_neighbours
-from sfsgl_cli.learn.samples import Samples
-from sfsgl_cli.learn.self_resistance import SelfResistance
+from sfsgl_cli.learn.calibration.misfit import Misfit, Network
+from sfsgl_cli.learn.calibration.self_resistance import SelfResistance
+from sfsgl_cli.learn.data.samples import Samples
+from sfsgl_cli.learn.spectral import multilevel
+from sfsgl_cli.learn.spectral.neighbours import knn_graph, nearest_neighbours
 from sfsgl_cli.linalg.factor import Factor
 from sfsgl_cli.linalg.spectrum import lowest_modes
 from sfsgl_cli.model.assemble import assemble

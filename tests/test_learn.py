@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import nnls
 
-from sfsgl_cli.learn.stepwise import fit_terms
+from sfsgl_cli.learn.kirchhoff.stepwise import fit_terms
 
 
 def recover(sfsgl, grid, *options):

@@ -1,1 +1,1 @@
-"""Recover a sparse grid from measurements; one module a stage."""
+"""Learn a grid from measurements. `driver` lists the stages, and each sub-package is one method."""

@@ -5,18 +5,20 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.random import Generator
 
-from sfsgl_cli.learn import align
-from sfsgl_cli.learn.backbone import Backbone, learn_backbone, scale_edges
-from sfsgl_cli.learn.denoise import denoise
-from sfsgl_cli.learn.direct import explains, is_determined, solve_directly
-from sfsgl_cli.learn.faults import flipped_nodes, is_mended, listed, with_passive_signs
+from sfsgl_cli.learn.calibration.denoise import denoise
+from sfsgl_cli.learn.calibration.direct import explains, solve_directly
+from sfsgl_cli.learn.calibration.prior import Difference, fit_prior
+from sfsgl_cli.learn.calibration.thin import thin
+from sfsgl_cli.learn.data import align
+from sfsgl_cli.learn.data.faults import listed, with_passive_signs
+from sfsgl_cli.learn.data.samples import Samples, voltage_error
+from sfsgl_cli.learn.data.sufficiency import hold_out, is_determined, is_poorly_excited, require_enough, undetermined
+from sfsgl_cli.learn.data.trust import caveats_of
+from sfsgl_cli.learn.kirchhoff.flips import flipped_nodes, is_mended
+from sfsgl_cli.learn.kirchhoff.refine import Refined, refine
 from sfsgl_cli.learn.options import LearnOptions
-from sfsgl_cli.learn.prior import Difference, fit_prior
-from sfsgl_cli.learn.refine import Refined, refine
-from sfsgl_cli.learn.repair import connect
-from sfsgl_cli.learn.samples import Samples, voltage_error
-from sfsgl_cli.learn.thin import thin
-from sfsgl_cli.learn.trust import caveats_of, hold_out, is_poorly_excited, require_enough, undetermined
+from sfsgl_cli.learn.spectral.backbone import Backbone, learn_backbone, scale_edges
+from sfsgl_cli.learn.spectral.repair import connect
 from sfsgl_cli.model.arrays import Index, Mask, Matrix
 from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.model.grid import Design, Grid

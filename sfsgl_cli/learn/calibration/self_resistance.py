@@ -6,8 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.random import Generator
 
-from sfsgl_cli.learn.misfit import Network
-from sfsgl_cli.learn.samples import Samples
+from sfsgl_cli.learn.calibration.misfit import Network
+from sfsgl_cli.learn.data.samples import Samples
 from sfsgl_cli.linalg.factor import Factor
 from sfsgl_cli.linalg.inverse import selected_inverse
 from sfsgl_cli.model.arrays import Vector, sum_by

@@ -6,8 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.random import Generator
 
-from sfsgl_cli.learn.neighbours import squared_distances, weighted_by_distance
-from sfsgl_cli.learn.smoothing import smooth_embedding
+from sfsgl_cli.learn.spectral.neighbours import squared_distances, weighted_by_distance
+from sfsgl_cli.learn.spectral.smoothing import smooth_embedding
 from sfsgl_cli.model.arrays import Index, Matrix
 from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.runtime.compiled import kernel

@@ -4,9 +4,9 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.random import Generator
 
-from sfsgl_cli.learn.candidates import Matcher, nearby
-from sfsgl_cli.learn.equations import Equations, Terms
-from sfsgl_cli.learn.neighbours import search
+from sfsgl_cli.learn.kirchhoff.candidates import Matcher, nearby
+from sfsgl_cli.learn.kirchhoff.equations import Equations, Terms
+from sfsgl_cli.learn.spectral.neighbours import search
 from sfsgl_cli.model.arrays import Index, Mask
 
 WIDEST = 3

@@ -1,22 +1,21 @@
-"""Whether the data can determine a grid, and what to say of a model that they determine only in part."""
+"""Whether a learned model is fit for sign-off, and what to say of one that the data determine only in part."""
 
 from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.random import Generator
 
-from sfsgl_cli.learn.direct import is_determined
-from sfsgl_cli.learn.samples import Samples, row_space
+from sfsgl_cli.learn.data.samples import Samples
+from sfsgl_cli.learn.data.sufficiency import (
+    BETTER_DATA,
+)
 from sfsgl_cli.model.arrays import Vector, sum_by
 from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.model.names import Names
 from sfsgl_cli.model.netlist import SIGN_OFF_ERROR, Estimate
 from sfsgl_cli.model.trust import TWO_PADS
-from sfsgl_cli.runtime.errors import InputError, some
+from sfsgl_cli.runtime.errors import some
 
-_FEWEST = 10
-_UNEXCITED = 0.05
 _NEARLY_EXACT = 5e-4
 _FEW_PADS = 30
 _CLEAN = 1e-7
@@ -25,43 +24,6 @@ _BALANCED = 1e-2
 """An island's currents sum to zero if what is left is below this share of their length."""
 _STILL = 2.0
 """A node is still if it moves by no more than this many times the model's error."""
-_MORE = "more independent measurements (50 suit most grids), random currents at every node, or the design with --prior"
-
-
-def require_enough(samples: Samples, origin: str) -> None:
-    rank = row_space(samples.y).shape[1]
-    if is_determined(samples) and samples.count > rank:
-        return
-    if rank < samples.count and (rank < _FEWEST or is_poorly_excited(samples)):
-        raise undetermined(samples, origin)
-    if rank < _FEWEST:
-        cause = f"{rank} measurements are too few to determine a grid of {len(samples.x):,} nodes"
-        raise InputError(f"{origin}: {cause}. What would help: {_MORE}.")
-
-
-def is_poorly_excited(samples: Samples) -> bool:
-    """A node that no current enters has an equation with no scale, so other grids explain its voltages as well."""
-    return bool(np.mean(~samples.y.any(axis=1)) > _UNEXCITED)
-
-
-def undetermined(samples: Samples, origin: str) -> InputError:
-    return InputError(
-        f"{origin}: these data cannot determine the grid: the currents have rank {row_space(samples.y).shape[1]} and "
-        f"enter at {samples.y.any(axis=1).sum():,} of the {len(samples.y):,} nodes. What would help: {_MORE}."
-    )
-
-
-def hold_out(samples: Samples, rng: Generator, origin: str) -> tuple[Samples, Samples]:
-    """Measurements to fit and to judge by. The latter are not all mixtures of the former, where that can be helped."""
-    if samples.count < 2:
-        raise InputError(f"{origin}: one measurement leaves none to judge the model by. What would help: {_MORE}.")
-    fit, held = samples.split(rng)
-    if is_determined(samples):
-        spare = samples.count - row_space(samples.y).shape[1]
-        return (fit, held) if is_determined(fit) or not spare else samples.split(rng, spare / samples.count)
-    if 2 <= row_space(samples.y).shape[1] == row_space(fit.y).shape[1]:
-        return samples.independent().split(rng)
-    return fit, held
 
 
 def caveats_of(estimate: Estimate, graph: Graph, fit: Samples, unsettled: Names | None) -> Estimate:
@@ -70,7 +32,7 @@ def caveats_of(estimate: Estimate, graph: Graph, fit: Samples, unsettled: Names 
     is_fit = error <= SIGN_OFF_ERROR
     if not is_fit:
         help_ = (
-            f"less noise, a higher density, {_MORE}"
+            f"less noise, a higher density, {BETTER_DATA}"
             if blind
             else "less noise, more sensors, and a design that matches the silicon"
         )

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from sfsgl_cli.learn.samples import Samples
+from sfsgl_cli.learn.data.samples import Samples
 from sfsgl_cli.linalg.factor import Factor
 from sfsgl_cli.model.arrays import Index, Matrix, Vector
 from sfsgl_cli.model.graph import Graph

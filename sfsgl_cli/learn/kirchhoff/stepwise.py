@@ -9,7 +9,7 @@ and the pad is the simpler account.
 
 import numpy as np
 
-from sfsgl_cli.learn.rows import row_dot, row_subtract
+from sfsgl_cli.learn.kirchhoff.rows import row_dot, row_subtract
 from sfsgl_cli.model.arrays import Index, Matrix, Vector
 from sfsgl_cli.runtime.compiled import bare_kernel, kernel, vector_kernel
 

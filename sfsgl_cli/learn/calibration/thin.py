@@ -8,11 +8,11 @@ modes, which carry the low eigenvalues, and each node's own resistance.
 import numpy as np
 from numpy.random import Generator
 
-from sfsgl_cli.learn.calibrate import Prior, calibrate, match_differences
-from sfsgl_cli.learn.misfit import Misfit, Network
-from sfsgl_cli.learn.multilevel import Schedule, learn_multilevel
-from sfsgl_cli.learn.samples import Samples, relative_miss
-from sfsgl_cli.learn.self_resistance import SelfResistance, estimate_diagonal
+from sfsgl_cli.learn.calibration.calibrate import Prior, calibrate, match_differences
+from sfsgl_cli.learn.calibration.misfit import Misfit, Network
+from sfsgl_cli.learn.calibration.self_resistance import SelfResistance, estimate_diagonal
+from sfsgl_cli.learn.data.samples import Samples, relative_miss
+from sfsgl_cli.learn.spectral.multilevel import Schedule, learn_multilevel
 from sfsgl_cli.linalg.factor import Factor
 from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.runtime.progress import Progress

@@ -7,8 +7,8 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.random import Generator
 
-from sfsgl_cli.learn.misfit import Misfit, Network
-from sfsgl_cli.learn.samples import Samples
+from sfsgl_cli.learn.calibration.misfit import Misfit, Network
+from sfsgl_cli.learn.data.samples import Samples
 from sfsgl_cli.linalg.pools import blas_threads
 from sfsgl_cli.model.arrays import Sparse, Vector
 from sfsgl_cli.runtime.progress import Progress

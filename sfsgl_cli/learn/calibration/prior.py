@@ -10,10 +10,10 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.random import Generator
 
-from sfsgl_cli.learn.calibrate import Prior, calibrate
-from sfsgl_cli.learn.coarsen import coarsen
-from sfsgl_cli.learn.misfit import Misfit, Network
-from sfsgl_cli.learn.samples import Samples, relative_miss
+from sfsgl_cli.learn.calibration.calibrate import Prior, calibrate
+from sfsgl_cli.learn.calibration.misfit import Misfit, Network
+from sfsgl_cli.learn.data.samples import Samples, relative_miss
+from sfsgl_cli.learn.spectral.coarsen import coarsen
 from sfsgl_cli.model.arrays import Index, Vector, first_of_each, pair_keys, sum_by
 from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.model.grid import Grid, standing_currents

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sfsgl_cli.learn.samples import Samples
-from sfsgl_cli.learn.trees import join_in_order
+from sfsgl_cli.learn.data.samples import Samples
+from sfsgl_cli.learn.spectral.trees import join_in_order
 from sfsgl_cli.model.arrays import Mask, first_of_each, sum_by
 from sfsgl_cli.model.graph import Graph
 

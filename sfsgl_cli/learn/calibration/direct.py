@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.random import Generator
 
-from sfsgl_cli.learn.calibrate import Prior, calibrate
-from sfsgl_cli.learn.misfit import Misfit, Network
-from sfsgl_cli.learn.refine import EXACT
-from sfsgl_cli.learn.samples import Samples, relative_miss, row_space, voltage_error
+from sfsgl_cli.learn.calibration.calibrate import Prior, calibrate
+from sfsgl_cli.learn.calibration.misfit import Misfit, Network
+from sfsgl_cli.learn.data.samples import Samples, relative_miss, row_space, voltage_error
+from sfsgl_cli.learn.kirchhoff.refine import EXACT
 from sfsgl_cli.linalg.pools import blas_threads
 from sfsgl_cli.model.arrays import Matrix
 from sfsgl_cli.model.graph import Graph
@@ -17,12 +17,6 @@ _EXPLAINED = 1.3
 """A fit that misses by no more than this many times the noise has nothing left to explain."""
 
 
-def is_determined(samples: Samples) -> bool:
-    """Zero-mean currents leave one direction unmeasured, which the symmetry of `G` nearly fills."""
-    size = len(samples.x)
-    return samples.count >= size - 1 and row_space(samples.y).shape[1] >= max(1, size - samples.sums_to_zero())
-
-
 def solve_directly(samples: Samples, grounded: bool, rng: Generator, progress: Progress) -> tuple[Graph, float]:
     """The graph, and the relative noise that is left."""
     size, inverse = len(samples.x), samples.x @ np.linalg.pinv(samples.y, 1e-5)
@@ -30,7 +24,7 @@ def solve_directly(samples: Samples, grounded: bool, rng: Generator, progress: P
     noise = relative_miss(network.factor, samples)
     if noise <= 100 * EXACT or not len(network.conductances):
         return network.graph, noise
-    from sfsgl_cli.learn.selection import MOST_NODES, select_edges  # SciPy's optimisers are slow to import
+    from sfsgl_cli.learn.calibration.selection import MOST_NODES, select_edges  # SciPy's optimisers are slow to import
 
     selected = None
     if size <= MOST_NODES:

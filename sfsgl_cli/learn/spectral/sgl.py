@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from sfsgl_cli.learn.neighbours import squared_distances
 from sfsgl_cli.learn.options import LearnOptions
-from sfsgl_cli.learn.trees import maximum_spanning_forest
+from sfsgl_cli.learn.spectral.neighbours import squared_distances
+from sfsgl_cli.learn.spectral.trees import maximum_spanning_forest
 from sfsgl_cli.linalg.factor import Factor
 from sfsgl_cli.linalg.spectrum import lowest_modes
 from sfsgl_cli.model.arrays import Mask

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from sfsgl_cli.learn.faults import is_stuck, listed, usable_measurements
-from sfsgl_cli.learn.samples import Samples
+from sfsgl_cli.learn.data.faults import is_stuck, listed, usable_measurements
+from sfsgl_cli.learn.data.samples import Samples
 from sfsgl_cli.linalg.checked import factor_grid
 from sfsgl_cli.model.arrays import Index, Mask, Matrix, absent_or_repeated
 from sfsgl_cli.model.grid import Design, Grid

@@ -6,9 +6,9 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.random import Generator
 
-from sfsgl_cli.learn.candidates import nearby, tour
-from sfsgl_cli.learn.equations import MOST_TERMS, Equations, Terms
-from sfsgl_cli.learn.widening import WIDEST, Search
+from sfsgl_cli.learn.kirchhoff.candidates import nearby, tour
+from sfsgl_cli.learn.kirchhoff.equations import MOST_TERMS, Equations, Terms
+from sfsgl_cli.learn.kirchhoff.widening import WIDEST, Search
 from sfsgl_cli.model.arrays import Index, Mask, Matrix, Vector, sum_by
 from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.runtime.progress import Progress

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 from scipy.optimize import nnls
 
-from sfsgl_cli.learn.samples import Samples
+from sfsgl_cli.learn.data.samples import Samples
 from sfsgl_cli.model.arrays import Index, Matrix, Vector
 from sfsgl_cli.model.graph import Graph, components
 

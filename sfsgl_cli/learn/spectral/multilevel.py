@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from sfsgl_cli.learn.coarsen import Level, coarsen
-from sfsgl_cli.learn.neighbours import squared_distances
-from sfsgl_cli.learn.smoothing import smooth_embedding
-from sfsgl_cli.learn.trees import maximum_spanning_forest
+from sfsgl_cli.learn.spectral.coarsen import Level, coarsen
+from sfsgl_cli.learn.spectral.neighbours import squared_distances
+from sfsgl_cli.learn.spectral.smoothing import smooth_embedding
+from sfsgl_cli.learn.spectral.trees import maximum_spanning_forest
 from sfsgl_cli.model.arrays import Index, Mask, Matrix, first_of_each, pair_keys
 from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.runtime.compiled import kernel

@@ -11,16 +11,16 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import Generator
 
-from sfsgl_cli.learn.backbone import Backbone, learn_backbone
-from sfsgl_cli.learn.calibrate import Prior, calibrate, match_differences
-from sfsgl_cli.learn.misfit import Misfit, Network
-from sfsgl_cli.learn.neighbours import squared_distances, weighted_by_distance
+from sfsgl_cli.learn.calibration.calibrate import Prior, calibrate, match_differences
+from sfsgl_cli.learn.calibration.misfit import Misfit, Network
+from sfsgl_cli.learn.calibration.twins import clusters, contracted, expanded
+from sfsgl_cli.learn.data.samples import Samples, relative_miss
+from sfsgl_cli.learn.kirchhoff.refine import Refined, refine
 from sfsgl_cli.learn.options import LearnOptions
-from sfsgl_cli.learn.refine import Refined, refine
-from sfsgl_cli.learn.repair import connect
-from sfsgl_cli.learn.samples import Samples, relative_miss
-from sfsgl_cli.learn.trees import maximum_spanning_forest
-from sfsgl_cli.learn.twins import clusters, contracted, expanded
+from sfsgl_cli.learn.spectral.backbone import Backbone, learn_backbone
+from sfsgl_cli.learn.spectral.neighbours import squared_distances, weighted_by_distance
+from sfsgl_cli.learn.spectral.repair import connect
+from sfsgl_cli.learn.spectral.trees import maximum_spanning_forest
 from sfsgl_cli.model.arrays import Index, Mask, first_of_each
 from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.runtime.progress import Progress, silent

@@ -11,9 +11,9 @@ from sfsgl_cli.formats.yaml.constraints import read_constraints
 from sfsgl_cli.jobs.cluster import connect, result_of, spread
 from sfsgl_cli.model.results import Timings
 from sfsgl_cli.runtime.progress import silent
-from sfsgl_cli.verify.batches import Batches, Workplace
-from sfsgl_cli.verify.driver import nets_of
-from sfsgl_cli.verify.exact import Shard, node_probes
+from sfsgl_cli.verify.request.resolve import nets_of
+from sfsgl_cli.verify.worst_case.batches import Batches, Workplace
+from sfsgl_cli.verify.worst_case.exact import Shard, node_probes
 
 WORKERS, PROBES, LINK_BYTES = 100, 64, 1.25e8
 

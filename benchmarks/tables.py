@@ -19,7 +19,8 @@ from sfsgl_cli.simulate.gallery import die_stack
 from sfsgl_cli.simulate.measure import measure
 from sfsgl_cli.simulate.stack import thermal_netlist
 from sfsgl_cli.verify.compare import CompareOptions, compare_grids
-from sfsgl_cli.verify.driver import Scope, sample_names, verify_grid
+from sfsgl_cli.verify.driver import verify_grid
+from sfsgl_cli.verify.request.scope import Scope, sample_names
 
 SEEDS = range(int(os.environ.get("SFSGL_BENCH_SEEDS", 3)))
 GRAPHS = {"airfoil": ("airfoil1.graph", 1.04), "fe_4elt2": ("fe_4elt2.mtx", 1.03), "crack": ("crack.mtx", 1.04)}

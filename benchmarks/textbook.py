@@ -8,8 +8,9 @@ import numpy as np
 from sfsgl_cli.linalg.factor import Factor
 from sfsgl_cli.model.constraints import Constraints
 from sfsgl_cli.model.grid import Grid
-from sfsgl_cli.verify.budgets import resolve
-from sfsgl_cli.verify.driver import Scope, sample_names, verify_grid
+from sfsgl_cli.verify.driver import verify_grid
+from sfsgl_cli.verify.request.resolve import resolve
+from sfsgl_cli.verify.request.scope import Scope, sample_names
 
 
 def seconds_a_node(grid: Grid, constraints: Constraints, count: int) -> float:

@@ -6,7 +6,8 @@ import time
 from benchmarks.common import BLOCK_BUDGETS, header, load, process, reference, row, sfsgl, write
 from benchmarks.textbook import seconds_a_node
 from sfsgl_cli.formats.yaml.constraints import read_constraints
-from sfsgl_cli.verify.driver import Scope, sample_names, verify_grid
+from sfsgl_cli.verify.driver import verify_grid
+from sfsgl_cli.verify.request.scope import Scope, sample_names
 
 BANDS = "groups:\n  - {each: 'iB(\\d)\\d_', budget: 40%}\n  - {each: 'iB\\d(\\d)_', budget: 40%}\ntotal: 30%\n"
 

@@ -19,7 +19,7 @@ from sfsgl_cli.model.results import Solution, Verification
 from sfsgl_cli.model.verdict import Policy
 from sfsgl_cli.simulate.static import solve_static
 from sfsgl_cli.verify import compare
-from sfsgl_cli.verify.batches import Workplace
+from sfsgl_cli.verify.worst_case.batches import Workplace
 
 
 def read_grid(path: str | Path, cells: str | None = None, ambient: str | None = None, **files: str | Path) -> Grid:

@@ -63,6 +63,23 @@ MOVED = {
     "learn.trust": "learn.data.trust",
     "learn.twins": "learn.calibration.twins",
     "learn.widening": "learn.kirchhoff.widening",
+    "verify.batches": "verify.worst_case.batches",
+    "verify.bounds": "verify.all_nodes.bounds",
+    "verify.budgets": "verify.request.budgets",
+    "verify.crossing": "verify.worst_case.crossing",
+    "verify.draft": "verify.advice.draft",
+    "verify.driver:sample_names": "verify.request.scope:sample_names",
+    "verify.edges": "verify.results.edges",
+    "verify.exact": "verify.worst_case.exact",
+    "verify.floorplan": "verify.results.floorplan",
+    "verify.headroom": "verify.advice.headroom",
+    "verify.nested": "verify.worst_case.nested",
+    "verify.request.budgets:TOTAL": "verify.request.resolve:TOTAL",
+    "verify.request.budgets:budget_of": "verify.request.amounts:budget_of",
+    "verify.request.budgets:drop_limit": "verify.request.amounts:drop_limit",
+    "verify.request.budgets:resolve": "verify.request.resolve:resolve",
+    "verify.results.floorplan:by_cell": "verify.request.cells:by_cell",
+    "verify.sensitivity": "verify.worst_case.sensitivity",
 }
 """Old to new, inside this package: `module`, or `module:name`. A name's old module is given as it is called today."""
 _PREFIX = "sfsgl_cli."

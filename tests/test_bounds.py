@@ -9,9 +9,12 @@ from hypothesis import strategies as st
 
 from sfsgl_cli.model.constraints import Constraints, Group
 from sfsgl_cli.model.quantity import Quantity
-from sfsgl_cli.verify import bounds, driver, exact
-from sfsgl_cli.verify.budgets import Budgets
-from sfsgl_cli.verify.driver import Scope, verify_grid
+from sfsgl_cli.verify import driver
+from sfsgl_cli.verify.all_nodes import bounds
+from sfsgl_cli.verify.driver import verify_grid
+from sfsgl_cli.verify.request.budgets import Budgets
+from sfsgl_cli.verify.request.scope import Scope
+from sfsgl_cli.verify.worst_case import exact
 
 
 def random_groups(rng, count, crossing):

@@ -15,7 +15,9 @@ import sfsgl_cli
 from sfsgl_cli.model.constraints import Constraints
 from sfsgl_cli.model.quantity import Quantity
 from sfsgl_cli.runtime.codes import LEVELS
-from sfsgl_cli.verify import bounds, driver, exact
+from sfsgl_cli.verify import driver
+from sfsgl_cli.verify.all_nodes import bounds
+from sfsgl_cli.verify.worst_case import exact
 
 SOUND = "V1 in 0 1.0; R1 in b 10m; I1 b 0 1"
 DOUBTFUL = f"{SOUND}; .options rseries=1"

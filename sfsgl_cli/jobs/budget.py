@@ -15,11 +15,11 @@ from sfsgl_cli.report.units import Units, percent
 from sfsgl_cli.runtime.errors import InputError
 from sfsgl_cli.runtime.findings import merged, recorded
 from sfsgl_cli.runtime.progress import Progress
-from sfsgl_cli.verify.batches import Workplace
-from sfsgl_cli.verify.checks import check_limit
-from sfsgl_cli.verify.draft import draft_groups
-from sfsgl_cli.verify.driver import nets_of
-from sfsgl_cli.verify.headroom import Headroom, largest_totals
+from sfsgl_cli.verify.advice.draft import draft_groups
+from sfsgl_cli.verify.advice.headroom import Headroom, largest_totals
+from sfsgl_cli.verify.request.checks import check_limit
+from sfsgl_cli.verify.request.resolve import nets_of
+from sfsgl_cli.verify.worst_case.batches import Workplace
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import numpy as np
 from sfsgl_cli.formats.output import DRAFT_SUFFIX, whole_file
 from sfsgl_cli.runtime.errors import InputError
 from sfsgl_cli.runtime.progress import Progress
-from sfsgl_cli.verify.batches import Record
+from sfsgl_cli.verify.worst_case.batches import Record
 
 _OUR_FILE = re.compile(rf"([0-9a-f]{{32}})\.npz|\.[0-9a-f]{{32}}\.npz\.\d+{re.escape(DRAFT_SUFFIX)}")
 

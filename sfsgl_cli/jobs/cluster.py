@@ -17,8 +17,8 @@ from sfsgl_cli.linalg.pools import blas_threads
 from sfsgl_cli.runtime import __version__
 from sfsgl_cli.runtime.errors import InputError, SolverError
 from sfsgl_cli.runtime.progress import Progress
-from sfsgl_cli.verify.batches import Batches, Runner, run_on_threads
-from sfsgl_cli.verify.exact import Answer, NetSolver, Shard
+from sfsgl_cli.verify.worst_case.batches import Batches, Runner, run_on_threads
+from sfsgl_cli.verify.worst_case.exact import Answer, NetSolver, Shard
 
 _CONNECT_SECONDS, _WORKER_SECONDS = 15, 3600
 _POLL_SECONDS = 1.0

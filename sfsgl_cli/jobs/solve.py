@@ -37,10 +37,10 @@ def solve_files(source: GridSource, outputs: Sequence[Path], progress: Progress)
 
 def judge_solution(solution: Solution, limit: Quantity, policy: Policy) -> tuple[Verdict, dict[float, float]]:
     """The verdict on this one workload, and each net's limit by its level."""
-    from sfsgl_cli.verify.budgets import drop_limit
-    from sfsgl_cli.verify.checks import check_limit
-    from sfsgl_cli.verify.margins import check_model_error, weigh
-    from sfsgl_cli.verify.rails import check_rails
+    from sfsgl_cli.verify.request.amounts import drop_limit
+    from sfsgl_cli.verify.request.checks import check_limit
+    from sfsgl_cli.verify.results.margins import check_model_error, weigh
+    from sfsgl_cli.verify.results.rails import check_rails
 
     grid, design, margins = solution.grid, solution.grid.design, []
     limits, unit = {level: drop_limit(design, limit, level) for level in design.levels}, "K" if design.thermal else "V"

@@ -31,9 +31,10 @@ from sfsgl_cli.model.verdict import Policy
 from sfsgl_cli.runtime.errors import InputError
 from sfsgl_cli.runtime.findings import merged, recorded, report
 from sfsgl_cli.runtime.progress import Progress, silent
-from sfsgl_cli.verify.batches import Workplace
-from sfsgl_cli.verify.driver import Scope, sample_names, verify_grid
-from sfsgl_cli.verify.edges import EdgeChoice
+from sfsgl_cli.verify.driver import verify_grid
+from sfsgl_cli.verify.request.edges import EdgeChoice
+from sfsgl_cli.verify.request.scope import Scope, sample_names
+from sfsgl_cli.verify.worst_case.batches import Workplace
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,4 @@
-"""Worst cases under budgets: sensitivities, maximisers and bounds."""
+"""Worst cases under budgets.
+
+`driver` takes a `request`, solves each `worst_case`, bounds `all_nodes`, and gives `results`.
+"""

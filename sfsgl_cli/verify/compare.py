@@ -14,7 +14,8 @@ from sfsgl_cli.model.rewire import adopt, rows_in
 from sfsgl_cli.runtime.errors import InputError, some
 from sfsgl_cli.runtime.findings import report, withheld
 from sfsgl_cli.runtime.progress import Progress, silent
-from sfsgl_cli.verify.driver import Scope, sample_names, verify_grid
+from sfsgl_cli.verify.driver import verify_grid
+from sfsgl_cli.verify.request.scope import Scope, sample_names
 
 
 @dataclass(frozen=True)

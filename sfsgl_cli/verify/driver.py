@@ -1,46 +1,27 @@
 """Verify a grid, net by net."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from sfsgl_cli.model.arrays import Index, Vector, renumbering, sum_by
 from sfsgl_cli.model.constraints import Constraints
-from sfsgl_cli.model.grid import Design, Grid
-from sfsgl_cli.model.quantity import Quantity
-from sfsgl_cli.model.results import BudgetUse, NetResult, Timings, Verification
+from sfsgl_cli.model.grid import Grid
+from sfsgl_cli.model.results import Timings, Verification
 from sfsgl_cli.model.trust import report_estimate
 from sfsgl_cli.runtime.errors import InputError
 from sfsgl_cli.runtime.findings import merged, recorded, report
-from sfsgl_cli.verify.batches import Batches, Workplace
-from sfsgl_cli.verify.bounds import EXACT_WORST, Bounds, bound_nodes
-from sfsgl_cli.verify.budgets import Net, resolve
-from sfsgl_cli.verify.checks import check_constraints
-from sfsgl_cli.verify.edges import EdgeCheck, EdgeChoice
-from sfsgl_cli.verify.exact import node_probes
-from sfsgl_cli.verify.floorplan import block_results, by_cell, has_cheap_gradients
-from sfsgl_cli.verify.margins import check_model_error, least_margin, weigh, with_finer_cells
-from sfsgl_cli.verify.rails import check_rails
-
-_FEW_NODES = 256
-"""Up to this many nodes, solving them all is less work than bounding them."""
-_CHEAP_LPS = 20_000
-
-
-@dataclass(frozen=True, eq=False)
-class Scope:
-    """What to check."""
-
-    names: Index | None = None
-    """Indices into the grid's names, to solve exactly. None bounds every node."""
-    gap: float = 0.01
-    solver: str = "auto"
-    edges: EdgeChoice | None = None
-    edge_limit: Quantity | None = None
-    cell_peak: float | None = None
-    """Lets each cell of a block vary by itself, up to this many times its even share."""
-    thresholds: Vector | None = None
-    """For each name, a further value (or NaN) that its bounds must not straddle."""
+from sfsgl_cli.verify.all_nodes.nodes import check_nodes, decide_thresholds, standing_change
+from sfsgl_cli.verify.request.budgets import Net
+from sfsgl_cli.verify.request.cells import by_cell
+from sfsgl_cli.verify.request.checks import check_constraints
+from sfsgl_cli.verify.request.resolve import nets_of
+from sfsgl_cli.verify.request.scope import Scope
+from sfsgl_cli.verify.results.edges import EdgeCheck
+from sfsgl_cli.verify.results.floorplan import block_results, has_cheap_gradients
+from sfsgl_cli.verify.results.margins import check_model_error, least_margin, weigh, with_finer_cells
+from sfsgl_cli.verify.results.nets import summarise_net
+from sfsgl_cli.verify.results.rails import check_rails
+from sfsgl_cli.verify.worst_case.batches import Batches, Workplace
 
 
 def verify_grid(grid: Grid, constraints: Constraints, scope: Scope, place: Workplace | None = None) -> Verification:
@@ -102,10 +83,10 @@ def _worst_cases(grid: Grid, nets: list[Net], scope: Scope, place: Workplace) ->
             away = np.abs(unloaded)
             bounds = check_nodes(batches, nodes, scope.gap if scope.names is None else 0.0, net.limit, away)
             if scope.thresholds is not None:
-                bounds = _decide(batches, bounds, design, scope.thresholds)
+                bounds = decide_thresholds(batches, bounds, design, scope.thresholds)
             rows = np.flatnonzero(net.nodes)[nodes]
             lower[rows], upper[rows], standing[rows] = bounds.lower[nodes], bounds.upper[nodes], away[nodes]
-            results.append(_summarise(design, checked, batches, bounds, away))
+            results.append(summarise_net(design, checked, batches, bounds, away))
             blocks += block_results(design, batches, bounds.upper) if scope.names is None else []
         del batches
     return Verification(
@@ -120,106 +101,3 @@ def _worst_cases(grid: Grid, nets: list[Net], scope: Scope, place: Workplace) ->
         blocks=blocks,
         standing=design.by_name(standing)[checked] if standing.any() else None,
     )
-
-
-def standing_change(grid: Grid, batches: Batches) -> Vector:
-    """How far each of the net's nodes is above its supply with no load on. Bounding uses up the factor: ask first."""
-    return np.zeros(batches.graph.size) if grid.feed is None else batches.factor.solve(grid.feed[batches.net.nodes])
-
-
-def nets_of(grid: Grid, constraints: Constraints) -> list[Net]:
-    if grid.estimate and not grid.estimate.has_scale:
-        raise InputError(
-            f"{grid.origin}: this model was learned from voltages alone, so it has a shape but no scale, and its drops "
-            "would mean nothing. Learn it again from measurements that include currents."
-        )
-    if grid.floating and len(grid.design.loads):
-        raise InputError(f"{grid.origin}: the grid has no supply, so a drop is not defined.")
-    if grid.feed is not None and not len(grid.design.loads):
-        raise InputError(
-            f"{grid.origin}: the grid has no loads that can vary. If its loads are all resistors, "
-            "'sfsgl solve --limit' checks it; if not, is the file complete?"
-        )
-    return resolve(grid.design, constraints, grid.origin, grid.joined_levels)
-
-
-def sample_names(design: Design, count: int, seed: int) -> Index:
-    """The first names of `count` random nodes, at least one from each net."""
-    shuffled = np.random.default_rng(seed).permutation(design.size)
-    leaders = shuffled[np.unique(design.node_supply[shuffled], return_index=True)[1]]
-    return np.sort(design.first_name[np.append(leaders, shuffled[~np.isin(shuffled, leaders)])[:count]])
-
-
-def check_nodes(
-    batches: Batches, nodes: Index, gap: float, limit: float | None, standing: Vector | None = None
-) -> Bounds:
-    """Bounds on `nodes` (NaN elsewhere), by the cheapest method that applies."""
-    net, solver, size = batches.net, batches.solver, batches.graph.size
-    values: Vector = np.full(size, np.nan)
-    if solver.one_signed and not net.budgets.can_bind.any():
-        values[nodes] = np.abs(batches.factor.solve(net.injection @ net.budgets.peak))[nodes]
-    elif gap == 0 or size <= _FEW_NODES or (solver.by_load and (solver.maximiser.name != "highs" or size < _CHEAP_LPS)):
-        values[nodes] = batches.worst(node_probes(nodes, size), "Solving nodes")[0]
-    else:
-        wanted = np.zeros(size, bool)
-        wanted[nodes] = True
-        return bound_nodes(batches, gap, limit, standing if np.any(standing) else None, wanted)
-    return Bounds.tight(values)
-
-
-def _decide(batches: Batches, bounds: Bounds, design: Design, thresholds: Vector) -> Bounds:
-    """Solve the nodes whose bounds straddle the threshold of one of their names."""
-    names = np.flatnonzero(np.append(batches.net.nodes, False)[design.node])
-    nodes, at = renumbering(batches.net.nodes)[design.node[names]], thresholds[names]
-    nodes = np.unique(nodes[(bounds.lower[nodes] <= at) & (at < bounds.upper[nodes])])
-    if len(nodes):
-        bounds.lower[nodes] = bounds.upper[nodes] = batches.worst(
-            node_probes(nodes, batches.graph.size), "Solving nodes"
-        )[0]
-        bounds.exact[nodes] = True
-    return bounds
-
-
-def _summarise(design: Design, checked: Index, batches: Batches, bounds: Bounds, standing: Vector) -> NetResult:
-    net, rows, total = batches.net, np.flatnonzero(batches.net.nodes), bounds.upper + standing
-    is_own, solved = design.node_supply[rows] == net.supply, np.flatnonzero(bounds.exact)
-    top, most_loaded = _highest(solved, total), _highest(solved, bounds.upper)[0]
-    *names, worst_name = (checked[np.argmax(design.node[checked] == row)] for row in rows[[*top, most_loaded]])
-    pattern, uses = _reason(batches, int(top[0]), len(design.loads))
-    return NetResult(
-        name=net.name,
-        supply=net.supply,
-        nodes=int(is_own.sum()),
-        loads=int(np.sum(net.directions > 0)),
-        total_peak=float(net.budgets.peak[net.directions > 0].sum()),
-        checked=int(np.sum(~np.isnan(bounds.upper))),
-        solved_exactly=len(solved),
-        worst_drop=float(np.nanmax(bounds.upper)),
-        worst_node=design.names[worst_name],
-        worst_names=np.array(names),
-        limit=net.limit,
-        violations=0 if net.limit is None else int(np.sum(total > net.limit)),
-        budgets=uses,
-        pattern=pattern,
-        standing_drop=float(standing[is_own].max()),
-        worst_total=float(np.nanmax(total)),
-    )
-
-
-def _highest(nodes: Index, values: Vector) -> Index:
-    """Nodes that tie but for rounding go in the deck's order, so that every back end names the same one."""
-    ranks = np.round(values[nodes] / (values[nodes].max() or 1.0), 11)
-    return nodes[np.argsort(-ranks, kind="stable")[:EXACT_WORST]]
-
-
-def _reason(batches: Batches, node: int, loads: int) -> tuple[Vector, list[BudgetUse]]:
-    """The value of each of the design's loads in this node's worst case, and each budget's part in it."""
-    net, budgets = batches.net, batches.net.budgets
-    if not len(net.loads):
-        return np.zeros(loads), []
-    cost, x, prices = batches.solver.worst_case(node)
-    forward, shares = net.directions > 0, cost * x / (float(cost @ x) or 1.0)
-    counts, peaks, used, caused = (budgets.members @ v for v in (forward, budgets.peak * forward, x, shares))
-    columns = counts.astype(int), peaks, budgets.caps, used, caused, prices
-    uses = [BudgetUse(*row) for row in zip(budgets.names, *(column.tolist() for column in columns))]
-    return sum_by(net.loads, x * net.directions, loads), uses

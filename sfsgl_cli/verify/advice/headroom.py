@@ -10,10 +10,11 @@ from sfsgl_cli.model.grid import Grid
 from sfsgl_cli.model.quantity import Quantity
 from sfsgl_cli.model.results import Timings
 from sfsgl_cli.runtime.errors import InputError
-from sfsgl_cli.verify.batches import Batches, Workplace
-from sfsgl_cli.verify.budgets import Budgets, Net
-from sfsgl_cli.verify.driver import check_nodes, nets_of, standing_change
-from sfsgl_cli.verify.exact import maximiser_for
+from sfsgl_cli.verify.all_nodes.nodes import check_nodes, standing_change
+from sfsgl_cli.verify.request.budgets import Budgets, Net
+from sfsgl_cli.verify.request.resolve import nets_of
+from sfsgl_cli.verify.worst_case.batches import Batches, Workplace
+from sfsgl_cli.verify.worst_case.exact import maximiser_for
 
 _SAFETY = 1 - 1e-8
 """The search aims this far inside the limit, so that rounding cannot turn its answer into a violation."""

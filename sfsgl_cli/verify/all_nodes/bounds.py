@@ -14,8 +14,8 @@ import scipy.sparse as sp
 
 from sfsgl_cli.model.arrays import Index, Mask, Vector, sum_by
 from sfsgl_cli.runtime.compiled import kernel
-from sfsgl_cli.verify.batches import Batches
-from sfsgl_cli.verify.exact import node_probes
+from sfsgl_cli.verify.worst_case.batches import Batches
+from sfsgl_cli.verify.worst_case.exact import node_probes
 
 EXACT_WORST = 10
 """This many of a net's worst nodes are always solved exactly."""

@@ -13,9 +13,9 @@ from sfsgl_cli.linalg.lanes import LANES
 from sfsgl_cli.model.arrays import Index, Matrix, Sparse, Vector
 from sfsgl_cli.runtime.limits import limit
 from sfsgl_cli.runtime.threads import slices
-from sfsgl_cli.verify.budgets import Budgets, Net
-from sfsgl_cli.verify.nested import NestedMaximiser
-from sfsgl_cli.verify.sensitivity import Adjoint, Direct
+from sfsgl_cli.verify.request.budgets import Budgets, Net
+from sfsgl_cli.verify.worst_case.nested import NestedMaximiser
+from sfsgl_cli.verify.worst_case.sensitivity import Adjoint, Direct
 
 DIRECT_LOADS = 1024
 _LOAD_ARRAYS = 4
@@ -34,7 +34,7 @@ class Maximiser(Protocol):
 def maximiser_for(budgets: Budgets, solver: str) -> Maximiser:
     if solver == "auto" and (nested := NestedMaximiser.of(budgets)):
         return nested
-    from sfsgl_cli.verify.crossing import CrossingMaximiser
+    from sfsgl_cli.verify.worst_case.crossing import CrossingMaximiser
 
     return CrossingMaximiser(budgets)
 

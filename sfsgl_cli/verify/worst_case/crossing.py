@@ -15,7 +15,7 @@ import scipy.sparse as sp
 from sfsgl_cli.model.arrays import Index, Matrix, Sparse, Vector
 from sfsgl_cli.runtime.compiled import kernel
 from sfsgl_cli.runtime.errors import SolverError
-from sfsgl_cli.verify.budgets import Budgets
+from sfsgl_cli.verify.request.budgets import Budgets
 
 _SCALE = 1e5
 """Summed peaks and the largest cost are scaled to this, far above HiGHS's absolute tolerances."""

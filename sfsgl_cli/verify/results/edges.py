@@ -1,44 +1,17 @@
 """Worst-case differences across edges: branch and pad currents, and temperature gradients."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import scipy.sparse as sp
 
-from sfsgl_cli.model.arrays import Index, Sparse, Vector, first_of_each
+from sfsgl_cli.model.arrays import Index, Sparse, Vector
 from sfsgl_cli.model.grid import Grid
-from sfsgl_cli.model.names import Names
 from sfsgl_cli.model.netlist import GROUND
 from sfsgl_cli.model.places import places_of
 from sfsgl_cli.model.quantity import Quantity
 from sfsgl_cli.model.results import EdgeResult
-from sfsgl_cli.runtime.errors import InputError, Problems, excerpt
-from sfsgl_cli.verify.batches import Batches
-
-EdgeChoice = str | list[tuple[str, list[str]]]
-"""`all`, `pads` or `lateral`; or, with where each was written, a resistor's or pad's name or two node names."""
-KINDS = np.array(["branch", "pad", "pair"], dtype=object)
-BRANCH, PAD, PAIR = range(3)
-
-
-@dataclass(frozen=True, eq=False)
-class Edges:
-    """A pad reads the current that it delivers; any other edge reads the difference between its ends."""
-
-    names: Names
-    kind: Index
-    first: Index
-    second: Index
-    conductance: Vector
-
-    def take(self, chosen: Index) -> "Edges":
-        arrays = self.kind, self.first, self.second, self.conductance
-        return Edges(self.names.take(chosen), *(array[chosen] for array in arrays))
-
-    def __add__(self, other: "Edges") -> "Edges":
-        fields = ("kind", "first", "second", "conductance")
-        arrays = (np.append(getattr(self, field), getattr(other, field)) for field in fields)
-        return Edges(Names.join([self.names, other.names]), *arrays)
+from sfsgl_cli.runtime.errors import InputError
+from sfsgl_cli.verify.request.edges import KINDS, PAD, EdgeChoice, Edges, choose_edges
+from sfsgl_cli.verify.worst_case.batches import Batches
 
 
 class EdgeCheck:
@@ -46,7 +19,7 @@ class EdgeCheck:
 
     def __init__(self, grid: Grid, choice: EdgeChoice, limit: Quantity | None) -> None:
         self.grid, design = grid, grid.design
-        self.edges = _choose(grid, choice)
+        self.edges = choose_edges(grid, choice)
         self.limit = limit and limit.require("the edge limit", *(("K/mm", "W", "K") if design.thermal else ("A", "V")))
         self.lengths = _lengths_in_mm(grid, self.edges)
         self.unit = (
@@ -88,59 +61,6 @@ class EdgeCheck:
         ends, limit = (edges.first, edges.second), self.limit.value if self.limit else None
         values = self.supply, difference, flow, gradient
         return EdgeResult(edges.names, KINDS[edges.kind].tolist(), *ends, *values, limit, judged, self.unit)
-
-
-def _choose(grid: Grid, choice: EdgeChoice) -> Edges:
-    cards, pads = grid.resistors, _pads(grid)
-    every = Edges(cards.names, np.full(len(cards), BRANCH), cards.first, cards.second, 1 / cards.values) + pads
-    if choice == "all":
-        return every
-    if choice == "pads":
-        rail = np.append((grid.design.node < 0) & bool(grid.estimate), True)
-        return every.take(np.flatnonzero(rail[every.first] | rail[every.second]))
-    if choice == "lateral":
-        layer = np.append(places_of(grid.design).layer, -1)
-        return every.take(np.flatnonzero((layer[every.first] == layer[every.second]) & (layer[every.first] >= 0)))
-    assert not isinstance(choice, str)
-    return _listed(grid, every, choice)
-
-
-def _pads(grid: Grid) -> Edges:
-    """One for each set of shorted supply nodes, named by its first V card. A learned grid's pads are its resistors."""
-    design, sources = grid.design, grid.sources
-    points = np.flatnonzero((design.node < 0) & (grid.terminal == np.arange(len(design.node))) & (not grid.estimate))
-    names = design.names.take(points).tolist()
-    if sources is not None and len(points):
-        to_ground = (sources.first == GROUND) | (sources.second == GROUND)
-        fed = np.where(to_ground, grid.terminal[np.maximum(sources.first, sources.second)], -1)
-        cards = first_of_each(fed, len(design.node))[points]
-        names = [name if card < 0 else sources.names[card] for name, card in zip(names, cards)]
-    count = len(points)
-    return Edges(Names.of(names), np.full(count, PAD), points, np.full(count, GROUND), np.full(count, np.nan))
-
-
-def _listed(grid: Grid, every: Edges, listed: list[tuple[str, list[str]]]) -> Edges:
-    design, problems = grid.design, Problems()
-    named = every.names.find(Names.of(words[0] for _, words in listed))
-    a, b = (design.names.find(Names.of(words[end] for _, words in listed)) for end in (0, -1))
-    is_pair = np.array([len(words) == 2 for _, words in listed])
-    for k, (where, words) in enumerate(listed):
-        if len(words) > 2:
-            problems.add(f"{where}: write the name of a resistor or a pad, or two node names.")
-        elif not is_pair[k] and named[k] < 0:
-            problems.add(f"{where}: the grid has no resistor or pad named {excerpt(words[0])}. Shorts have no current.")
-        elif is_pair[k] and min(a[k], b[k]) < 0:
-            problems.add(f"{where}: the grid has no node named {excerpt(words[0 if a[k] < 0 else 1])}.")
-        elif is_pair[k] and design.supply[a[k]] != design.supply[b[k]]:
-            problems.add(f"{where}: {excerpt(words[0])} and {excerpt(words[1])} are in different nets.")
-    problems.raise_if_any()
-    point, cards, size = np.append(grid.terminal, len(grid.terminal)), grid.resistors, len(grid.terminal) + 1
-    joins = sp.csr_matrix((1 / cards.values, (point[cards.first], point[cards.second])), shape=(size, size))
-    a, b = a[is_pair], b[is_pair]
-    between = np.asarray((joins + joins.T)[point[a], point[b]]).ravel() if len(a) else np.zeros(0)
-    names = Names.of(" ".join(words) for _, words in listed if len(words) == 2)
-    pairs = Edges(names, np.full(len(a), PAIR), a, b, np.where(between > 0, between, np.nan))
-    return every.take(named[~is_pair]) + pairs
 
 
 def _differences(first: Index, second: Index, size: int) -> Sparse:

@@ -8,7 +8,8 @@ from sfsgl_cli.model.quantity import Quantity, kelvin
 from sfsgl_cli.model.thermal import ZERO_CELSIUS
 from sfsgl_cli.runtime.errors import some
 from sfsgl_cli.runtime.findings import report
-from sfsgl_cli.verify.budgets import Net, reference_supply
+from sfsgl_cli.verify.request.amounts import reference_supply
+from sfsgl_cli.verify.request.budgets import Net
 
 _LOOSE_SHARE = 0.5
 """No circuit works with half of its supply gone."""

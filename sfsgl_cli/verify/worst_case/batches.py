@@ -19,8 +19,8 @@ from sfsgl_cli.model.results import Timings
 from sfsgl_cli.runtime import __version__
 from sfsgl_cli.runtime.progress import Progress, silent
 from sfsgl_cli.runtime.threads import affordable_threads, parallel_stream, slices
-from sfsgl_cli.verify.budgets import Net
-from sfsgl_cli.verify.exact import Answer, NetSolver, Shard, solves_by_load
+from sfsgl_cli.verify.request.budgets import Net
+from sfsgl_cli.verify.worst_case.exact import Answer, NetSolver, Shard, solves_by_load
 
 _MANY_PROBES = 1000
 Record = dict[str, np.ndarray]

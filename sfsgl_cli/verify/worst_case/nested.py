@@ -11,7 +11,7 @@ import numpy as np
 
 from sfsgl_cli.model.arrays import Index, Matrix, Vector
 from sfsgl_cli.runtime.compiled import kernel, vector_kernel
-from sfsgl_cli.verify.budgets import Budgets
+from sfsgl_cli.verify.request.budgets import Budgets
 
 _BUCKET_BITS = 8
 _BUCKETS = 1 << _BUCKET_BITS

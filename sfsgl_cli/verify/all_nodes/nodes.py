@@ -1,0 +1,48 @@
+"""The worst cases of a net's chosen nodes: solved one by one where that is cheap, and else bounded."""
+
+import numpy as np
+
+from sfsgl_cli.model.arrays import Index, Vector, renumbering
+from sfsgl_cli.model.grid import Design, Grid
+from sfsgl_cli.verify.all_nodes.bounds import Bounds, bound_nodes
+from sfsgl_cli.verify.worst_case.batches import Batches
+from sfsgl_cli.verify.worst_case.exact import node_probes
+
+_FEW_NODES = 256
+"""Up to this many nodes, solving them all is less work than bounding them."""
+_CHEAP_LPS = 20_000
+
+
+def standing_change(grid: Grid, batches: Batches) -> Vector:
+    """How far each of the net's nodes is above its supply with no load on. Bounding uses up the factor: ask first."""
+    return np.zeros(batches.graph.size) if grid.feed is None else batches.factor.solve(grid.feed[batches.net.nodes])
+
+
+def check_nodes(
+    batches: Batches, nodes: Index, gap: float, limit: float | None, standing: Vector | None = None
+) -> Bounds:
+    """Bounds on `nodes` (NaN elsewhere), by the cheapest method that applies."""
+    net, solver, size = batches.net, batches.solver, batches.graph.size
+    values: Vector = np.full(size, np.nan)
+    if solver.one_signed and not net.budgets.can_bind.any():
+        values[nodes] = np.abs(batches.factor.solve(net.injection @ net.budgets.peak))[nodes]
+    elif gap == 0 or size <= _FEW_NODES or (solver.by_load and (solver.maximiser.name != "highs" or size < _CHEAP_LPS)):
+        values[nodes] = batches.worst(node_probes(nodes, size), "Solving nodes")[0]
+    else:
+        wanted = np.zeros(size, bool)
+        wanted[nodes] = True
+        return bound_nodes(batches, gap, limit, standing if np.any(standing) else None, wanted)
+    return Bounds.tight(values)
+
+
+def decide_thresholds(batches: Batches, bounds: Bounds, design: Design, thresholds: Vector) -> Bounds:
+    """Solve the nodes whose bounds straddle the threshold of one of their names."""
+    names = np.flatnonzero(np.append(batches.net.nodes, False)[design.node])
+    nodes, at = renumbering(batches.net.nodes)[design.node[names]], thresholds[names]
+    nodes = np.unique(nodes[(bounds.lower[nodes] <= at) & (at < bounds.upper[nodes])])
+    if len(nodes):
+        bounds.lower[nodes] = bounds.upper[nodes] = batches.worst(
+            node_probes(nodes, batches.graph.size), "Solving nodes"
+        )[0]
+        bounds.exact[nodes] = True
+    return bounds

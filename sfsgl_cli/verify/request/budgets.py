@@ -1,0 +1,46 @@
+"""One net's problem in numbers: where its loads enter, and which patterns of them are allowed."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sfsgl_cli.model.arrays import Index, Mask, Sparse, Vector
+
+
+@dataclass(frozen=True, eq=False)
+class Budgets:
+    """The feasible set: `0 <= x <= peak` and `members @ x <= caps`."""
+
+    peak: Vector
+    members: Sparse
+    caps: Vector
+    names: list[str]
+    totals: int = 1
+    """Where there is a total, it is this many of the last groups: one for each net that is solved here."""
+
+    @cached_property
+    def can_bind(self) -> Mask:
+        return self.caps < self.members @ self.peak
+
+
+@dataclass(frozen=True, eq=False)
+class Net:
+    name: str
+    supply: float
+    nodes: Mask
+    """Its rows of `G`, and those of any net that is wired to it."""
+    loads: Index
+    """The design's load behind each column. One that takes both signs has a second column, for its reverse."""
+    injection: Sparse
+    """`B` on these nodes and columns."""
+    budgets: Budgets
+    limit: float | None
+    reversed_from: int | None = None
+    """The first of the columns that are reverses."""
+
+    @property
+    def directions(self) -> Vector:
+        """For each column: 1, or -1 for a reverse."""
+        forward = len(self.loads) if self.reversed_from is None else self.reversed_from
+        return np.where(np.arange(len(self.loads)) < forward, 1.0, -1.0)

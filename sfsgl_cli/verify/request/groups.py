@@ -1,0 +1,114 @@
+"""Which loads a group holds: by glob, by pattern, by region or by tile."""
+
+import fnmatch
+import re
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from sfsgl_cli.model.arrays import Index, Matrix, Sparse, pair_keys
+from sfsgl_cli.model.blocks import captures
+from sfsgl_cli.model.constraints import Group
+from sfsgl_cli.model.grid import Design
+from sfsgl_cli.model.places import load_centres, tile_of
+from sfsgl_cli.runtime.errors import InputError, excerpt, some
+from sfsgl_cli.runtime.findings import report
+
+
+class GroupSelector:
+    """Finds the members of groups, matching names once for all nets."""
+
+    def __init__(self, design: Design) -> None:
+        self.design = design
+        self.matched: set[Group] = set()
+        self._by_name: dict[Group, tuple[Index, list[str]]] = {}
+        self._centres: tuple[Sparse, Matrix] | None = None
+
+    @cached_property
+    def _lines(self) -> str:
+        return "\n" + self.design.loads.names.text.tobytes().decode(errors="replace")
+
+    @cached_property
+    def _line_starts(self) -> Index:
+        return np.cumsum([0, *(len(name) + 1 for name in self.design.loads.names)])
+
+    @cached_property
+    def _frame(self) -> Matrix:
+        """Tiles divide the die, or else the box around all the loads."""
+        if self.design.thermal and (die := self.design.thermal.die):
+            box = die.outline
+            return np.array([[box.left, box.bottom], [box.left + box.width, box.bottom + box.height]])
+        terminals = np.unique(self.design.loads.spread.indices)
+        return load_centres(self.design, sp.identity(len(self.design.names), format="csc")[:, terminals])
+
+    def split(self, group: Group, loads: Index, reach: Sparse) -> Iterator[tuple[str, Index]]:
+        """The name and the members (positions in `loads`) of each group that `group` makes in one net."""
+        if group not in self._by_name:
+            self._by_name[group] = self._labels_by_name(group)
+        labels, captured = self._by_name[group]
+        labels, tiles, (across, up) = labels[loads], np.zeros(len(loads), np.int64), group.tiles or (1, 1)
+        if group.region or group.tiles:
+            if self._centres is None or self._centres[0] is not reach:
+                self._centres = reach, load_centres(self.design, reach[:, loads])
+                if 0 < (lost := int(np.isnan(self._centres[1][:, 0]).sum())) < len(loads):
+                    report(
+                        "no-coordinates",
+                        group.where,
+                        f"{lost:,} loads have no coordinates, so no region or tile holds them.",
+                    )
+            centres = self._centres[1]
+            tiles = tile_of(centres, across, up, self._frame)
+            if group.region:
+                tiles[~np.all((centres >= group.region[:2]) & (centres <= group.region[2:]), axis=1)] = -1
+        inside = np.flatnonzero((labels >= 0) & (tiles >= 0))
+        keys = pair_keys(labels[inside], tiles[inside], across * up)
+        order = np.argsort(keys, kind="stable")
+        distinct, starts = np.unique(keys[order], return_index=True)
+        for key, members in zip(distinct.tolist(), np.split(inside[order], starts[1:])):
+            self.matched.add(group)
+            label, tile = divmod(key, across * up)
+            parts = group.name, captured[label], group.tiles and f"tile_{tile % across}_{tile // across}"
+            unnamed = ",".join(group.loads) or "region " + ",".join(f"{v:g}" for v in group.region or ())
+            yield ":".join(str(part) for part in parts if part) or unnamed, members
+
+    def _labels_by_name(self, group: Group) -> tuple[Index, list[str]]:
+        names = self.design.loads.names
+        try:
+            labels, captured = captures(names, group.each) if group.each else (np.zeros(len(names), np.int64), [""])
+        except InputError as error:
+            raise InputError(f"{group.where}: {error}") from None
+        if group.loads:
+            hits = {glob: self._matches(glob) for glob in group.loads}
+            unused = [glob for glob, found in hits.items() if not len(found)]
+            if 0 < len(unused) < len(hits):
+                raise InputError(f"{group.where}: no load matches {some(unused)}. {self._examples()}")
+            labels = np.where(np.isin(np.arange(len(names)), np.concatenate([*hits.values()])), labels, -1)
+        return labels, captured
+
+    def _matches(self, glob: str) -> Index:
+        """Brackets are tried as they stand first, since bus names have them. `BLOCK` also matches `BLOCK@layer2`."""
+        found = np.zeros(0, np.int64)
+        for pattern in dict.fromkeys([glob.replace("[", "[[]"), glob]):
+            body = fnmatch.translate(pattern).replace("(?s:", "(?:", 1)[:-2].replace("[^", "[^\\n")
+            hits = re.finditer(f"\\n{body}(?:@layer\\d+)?(?=\\n)", self._lines, re.IGNORECASE)
+            if starts := [hit.start() for hit in hits]:
+                return np.searchsorted(self._line_starts, starts)
+        return found
+
+    def _examples(self) -> str:
+        names = self.design.loads.names
+        return f"The grid's loads have names like {', '.join(map(excerpt, names.tolist(slice(3))))}."
+
+    def why_empty(self, group: Group) -> str:
+        subject = f"group '{excerpt(group.name)}' matches no load" if group.name else "this group matches no load"
+        if not np.any(self._by_name[group][0] >= 0) or not (group.region or group.tiles):
+            return f"{subject}: no name fits {some([*group.loads, *filter(None, [group.each])])}. {self._examples()}"
+        if np.isnan(self._frame).all():
+            return (
+                f"{subject}: regions and tiles need places, and the node names carry no coordinates, or none in a "
+                "layout that can be told for sure. Give the layout with --coordinates."
+            )
+        box = ", ".join(f"{v:g}" for v in (*np.nanmin(self._frame, axis=0), *np.nanmax(self._frame, axis=0)))
+        return f"{subject}: the loads lie in [{box}]."

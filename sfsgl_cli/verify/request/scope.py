@@ -1,0 +1,33 @@
+"""Which nodes and edges to check, and how closely."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sfsgl_cli.model.arrays import Index, Vector
+from sfsgl_cli.model.grid import Design
+from sfsgl_cli.model.quantity import Quantity
+from sfsgl_cli.verify.request.edges import EdgeChoice
+
+
+@dataclass(frozen=True, eq=False)
+class Scope:
+    """What to check."""
+
+    names: Index | None = None
+    """Indices into the grid's names, to solve exactly. None bounds every node."""
+    gap: float = 0.01
+    solver: str = "auto"
+    edges: EdgeChoice | None = None
+    edge_limit: Quantity | None = None
+    cell_peak: float | None = None
+    """Lets each cell of a block vary by itself, up to this many times its even share."""
+    thresholds: Vector | None = None
+    """For each name, a further value (or NaN) that its bounds must not straddle."""
+
+
+def sample_names(design: Design, count: int, seed: int) -> Index:
+    """The first names of `count` random nodes, at least one from each net."""
+    shuffled = np.random.default_rng(seed).permutation(design.size)
+    leaders = shuffled[np.unique(design.node_supply[shuffled], return_index=True)[1]]
+    return np.sort(design.first_name[np.append(leaders, shuffled[~np.isin(shuffled, leaders)])[:count]])

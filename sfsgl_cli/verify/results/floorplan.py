@@ -1,0 +1,43 @@
+"""What verification adds for a floorplan: block temperatures, and gradients where they come cheaply."""
+
+from itertools import pairwise
+
+import numpy as np
+import scipy.sparse as sp
+
+from sfsgl_cli.model.arrays import Vector
+from sfsgl_cli.model.grid import Design, Grid
+from sfsgl_cli.model.names import Names
+from sfsgl_cli.model.results import BlockResult
+from sfsgl_cli.verify.request.budgets import Net
+from sfsgl_cli.verify.worst_case.batches import Batches
+from sfsgl_cli.verify.worst_case.exact import solves_by_load
+from sfsgl_cli.verify.worst_case.nested import NestedMaximiser
+
+
+def has_cheap_gradients(grid: Grid, nets: list[Net]) -> bool:
+    """With few blocks and nested groups, an edge costs no solve and no LP."""
+    thermal = grid.design.thermal
+    if thermal is None or thermal.die is None or thermal.die.rows * thermal.die.columns == 1:
+        return False
+    return all(solves_by_load(net, grid.graph.size) and NestedMaximiser.of(net.budgets) for net in nets)
+
+
+def block_results(design: Design, batches: Batches, upper: Vector) -> list[BlockResult]:
+    die = design.thermal.die if design.thermal else None
+    if die is None or not batches.net.nodes.all() or not (blocks := die.powered_blocks()):
+        return []
+    covered = [die.overlap(block) for _, block, _ in blocks]
+    names = Names.of(
+        name for (layer, _, _), (cells, _) in zip(blocks, covered) for name in die.cell_names(layer, cells)
+    )
+    found, starts = design.names.find(names), np.cumsum([0, *(len(cells) for cells, _ in covered)])
+    if np.any(found < 0):
+        return []
+    nodes, shares = design.node[found], np.concatenate([areas / areas.sum() for _, areas in covered])
+    means, _ = batches.worst(sp.csc_matrix((shares, nodes, starts), shape=(design.size, len(blocks))), None)
+    hottest = [start + int(np.argmax(upper[nodes[start:stop]])) for start, stop in pairwise(starts)]
+    return [
+        BlockResult(name, layer, float(mean), float(upper[nodes[at]]), names[at])
+        for (layer, _, name), mean, at in zip(blocks, means, hottest)
+    ]

@@ -34,8 +34,8 @@ class Factor:
     """`G^-1`. On an island with no pad it is the pseudo-inverse: currents and voltages both have zero mean there."""
 
     def __init__(self, graph: Graph, many_solves: bool = False) -> None:
-        islands, island = graph.islands()
-        floating = sum_by(island, graph.pads, islands) == 0
+        island, floating = graph.floating_islands()
+        islands = len(floating)
         self._anchors = first_of_each(island, islands)[floating]
         members = np.flatnonzero(floating[island])
         share = np.bincount(island)[island[members]] ** -0.5

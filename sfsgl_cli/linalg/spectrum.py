@@ -18,8 +18,8 @@ def lowest_modes(factor: Factor, count: int, nodes: Index | None = None) -> tupl
     """
     graph = factor.graph
     nodes = np.arange(graph.size) if nodes is None else nodes
-    islands, island = graph.islands()
-    floating, island = sum_by(island, graph.pads, islands) == 0, island[nodes]
+    island, floating = graph.floating_islands()
+    island, islands = island[nodes], len(floating)
     members = np.bincount(island, minlength=islands)
     share = floating / np.maximum(members, 1)
 

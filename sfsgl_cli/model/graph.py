@@ -56,6 +56,15 @@ class Graph:
     def islands(self) -> tuple[int, Index]:
         return components(self.size, self.heads, self.tails)
 
+    def floating_islands(self) -> tuple[Index, Mask]:
+        """Each node's island, and for each island whether it floats: it has no pad."""
+        count, island = self.islands()
+        return island, sum_by(island, self.pads, count) == 0
+
+    def within(self, label: Index) -> Graph:
+        """Without the edges that join nodes of different labels, such as different nets."""
+        return self.with_edges(label[self.heads] == label[self.tails])
+
     def with_edges(self, chosen: Mask | Index) -> Graph:
         return Graph(self.heads[chosen], self.tails[chosen], self.weights[chosen], self.pads)
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sfsgl_cli.model.arrays import Index, absent_or_repeated, sum_by
+from sfsgl_cli.model.arrays import Index, absent_or_repeated
 from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.model.grid import Design, Grid, standing_currents
 from sfsgl_cli.model.names import Names
@@ -23,8 +23,7 @@ def wire(design: Design, graph: Graph, origin: str) -> Grid:
     ohms = 1 / np.append(graph.weights, graph.pads[padded])
     resistors = Branches.numbered("R", np.append(heads, fed), np.append(tails, rails), ohms)
     terminal = np.where(design.node < 0, np.arange(len(design.names)), design.first_name[design.node])
-    islands, island = graph.islands()
-    floating = bool(np.any(sum_by(island, graph.pads, islands) == 0))
+    floating = bool(graph.floating_islands()[1].any())
     feed = standing_currents(design, resistors) if design.coupled else None
     return Grid(design, graph, resistors, terminal, origin, feed, floating=floating)
 

@@ -56,8 +56,8 @@ def _random_currents(grid: Grid, nodes: Index, count: int, rng: Generator) -> Ma
     At a few sensors the mean stays: current must return through the supply for the reduced network's pads to show.
     """
     currents = rng.standard_normal((len(nodes), count))
-    islands, island = grid.graph.islands()
-    pool = np.where(np.bincount(island, grid.graph.pads, islands) > 0, -1, np.arange(islands))[island[nodes]]
+    island, floating = grid.graph.floating_islands()
+    pool = np.where(floating[island], island, -1)[nodes]
     centred = (pool >= 0) | (len(nodes) == grid.graph.size)
     _, pool, sizes = np.unique(pool, return_inverse=True, return_counts=True)
     if len(nodes) > 1:

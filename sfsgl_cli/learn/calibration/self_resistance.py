@@ -47,8 +47,8 @@ class SelfResistance:
         how the edge's effective resistance changes when a little of `C` is added to `G`, so one more factor gives all.
         """
         factor, graph = network.factor, network.graph
-        islands, island = graph.islands()
-        share = ((sum_by(island, graph.pads, islands) == 0) / np.bincount(island))[island]
+        island, floating = graph.floating_islands()
+        islands, share = len(floating), (floating / np.bincount(island))[island]
         diagonal, resistances = _resistances(network)
         mean = factor.solve_anchored(share)  # a floating island's voltages are measured from their mean
         diagonal = diagonal - 2 * mean + sum_by(island, share * mean, islands)[island]

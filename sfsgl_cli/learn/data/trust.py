@@ -9,7 +9,7 @@ from sfsgl_cli.learn.data.samples import Samples
 from sfsgl_cli.learn.data.sufficiency import (
     BETTER_DATA,
 )
-from sfsgl_cli.model.arrays import Vector, sum_by
+from sfsgl_cli.model.arrays import Vector
 from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.model.names import Names
 from sfsgl_cli.model.netlist import SIGN_OFF_ERROR, Estimate
@@ -74,10 +74,10 @@ def _hides_its_supply(graph: Graph, fit: Samples, error: float) -> bool:
 
     The node behind such a resistor never moves. Under noise, the fit takes it and its neighbours for a few stiff pads.
     """
-    islands, island = graph.islands()
+    island, floating = graph.floating_islands()
     members = sp.csr_matrix((np.ones(graph.size), (island, np.arange(graph.size))))
     crossing, entering = np.abs(members @ fit.y), np.sqrt(members @ fit.y**2)
-    is_balanced = np.all(crossing <= _BALANCED * entering, axis=1) & (sum_by(island, graph.pads, islands) > 0)
+    is_balanced = np.all(crossing <= _BALANCED * entering, axis=1) & ~floating
     swing = np.einsum("ij,ij->i", fit.x, fit.x)
     is_still = (swing <= (_STILL * error) ** 2 * swing.mean()) & (graph.pads > 0)
     if fit.sums_to_zero() and (is_still.any() or np.count_nonzero(graph.pads) <= 2):

@@ -4,30 +4,43 @@ import numpy as np
 
 from sfsgl_cli.learn.data.samples import Samples
 from sfsgl_cli.learn.spectral.trees import join_in_order
-from sfsgl_cli.model.arrays import Mask, first_of_each, sum_by
+from sfsgl_cli.model.arrays import Index, Mask, Vector, first_of_each, sum_by
 from sfsgl_cli.model.graph import Graph
 
 
 def connect(graph: Graph, backbone: Graph, doubtful: Mask, samples: Samples, grounded: bool) -> Graph:
     """Join each island that has `doubtful` nodes and no pad by backbone edges, and pad what is still unfed."""
-    islands, island = graph.islands()
-    fed = sum_by(island, graph.pads, islands) > 0
-    lost = (sum_by(island, doubtful, islands) > 0) & ~fed
-    if not lost.any():
+    island, floating = graph.floating_islands()
+    is_lost = floating & (sum_by(island, doubtful, len(floating)) > 0)
+    if not is_lost.any():
         return graph
-    piece = np.where(fed, islands, np.arange(islands))[island]
-    usable = np.flatnonzero(lost[island[backbone.heads]] | lost[island[backbone.tails]])
-    between = Graph(piece[backbone.heads], piece[backbone.tails], backbone.weights, np.zeros(islands + 1))
-    links = backbone.with_edges(join_in_order(between, usable[np.argsort(-backbone.weights[usable], kind="stable")]))
+    piece = np.where(floating[island], island, len(floating))  # the supply joins all the islands that have pads
+    links = _heaviest_links(backbone, piece, is_lost[island])
     degrees = graph.degrees()
-    typical = (
-        np.median(degrees[degrees > 0]) if degrees.any() else np.linalg.norm(samples.y) / np.linalg.norm(samples.x)
-    )
+    typical = _typical_conductance(degrees, samples)
     strength = np.maximum(np.maximum(degrees[links.heads], degrees[links.tails]), typical)
     ends = np.append(graph.heads, links.heads), np.append(graph.tails, links.tails)
     graph = Graph.merged(*ends, np.append(graph.weights, strength), graph.pads.copy())
     if grounded:
-        islands, island = graph.islands()
-        lowest = np.argsort(np.einsum("ij,ij->i", samples.x, samples.x), kind="stable")
-        graph.pads[lowest[first_of_each(island[lowest], islands)][sum_by(island, graph.pads, islands) == 0]] = typical
+        graph.pads[_stillest_of_floating_islands(graph, samples)] = typical
     return graph
+
+
+def _heaviest_links(backbone: Graph, piece: Index, is_lost: Mask) -> Graph:
+    """A maximum spanning forest over the pieces, of the backbone's edges that touch a lost node."""
+    usable = np.flatnonzero(is_lost[backbone.heads] | is_lost[backbone.tails])
+    between = Graph(piece[backbone.heads], piece[backbone.tails], backbone.weights, np.zeros(piece.max() + 1))
+    return backbone.with_edges(join_in_order(between, usable[np.argsort(-backbone.weights[usable], kind="stable")]))
+
+
+def _typical_conductance(degrees: Vector, samples: Samples) -> float:
+    if degrees.any():
+        return float(np.median(degrees[degrees > 0]))
+    return float(np.linalg.norm(samples.y) / np.linalg.norm(samples.x))
+
+
+def _stillest_of_floating_islands(graph: Graph, samples: Samples) -> Index:
+    """In each, the node whose voltage moves least, and so is likeliest to be next to the supply."""
+    island, floating = graph.floating_islands()
+    stillest_first = np.argsort(np.einsum("ij,ij->i", samples.x, samples.x), kind="stable")
+    return stillest_first[first_of_each(island[stillest_first], len(floating))][floating]

@@ -46,6 +46,8 @@ MOVED = {
     "learn.direct": "learn.calibration.direct",
     "learn.equations": "learn.kirchhoff.equations",
     "learn.faults": "learn.data.faults",
+    "learn.kirchhoff.candidates:tour": "learn.kirchhoff.candidates:local_order",
+    "learn.kirchhoff.refine:ROUNDING": "learn.kirchhoff.noise:ROUNDING",
     "learn.misfit": "learn.calibration.misfit",
     "learn.multilevel": "learn.spectral.multilevel",
     "learn.neighbours": "learn.spectral.neighbours",

@@ -24,7 +24,7 @@ def nearby(links: Sparse, nodes: Index, eligible: Mask, count: int) -> Index:
     return found
 
 
-def tour(links: Sparse) -> Index:
+def local_order(links: Sparse) -> Index:
     """The nodes in small connected groups, so that what one node reads is still in cache for the next."""
     return _groups(links.indptr, links.indices, 128)
 

@@ -3,139 +3,102 @@
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.random import Generator
 
-from sfsgl_cli.learn.kirchhoff.candidates import nearby, tour
+from sfsgl_cli.learn.kirchhoff.candidates import local_order, nearby
 from sfsgl_cli.learn.kirchhoff.equations import MOST_TERMS, Equations, Terms
-from sfsgl_cli.learn.kirchhoff.widening import WIDEST, Search
-from sfsgl_cli.model.arrays import Index, Mask, Matrix, Vector, sum_by
+from sfsgl_cli.learn.kirchhoff.noise import EXACT, Noise
+from sfsgl_cli.learn.kirchhoff.settling import (
+    TOLERANCE,
+    graph_of,
+    is_beyond_doubt,
+    settled_nodes,
+    trusted_graph,
+    without_artefacts,
+)
+from sfsgl_cli.learn.kirchhoff.widening import Search
+from sfsgl_cli.model.arrays import Index, Mask, Matrix, Vector
 from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.runtime.progress import Progress
 
-ROUNDING = 3e-14
-"""The relative error of a voltage that double precision and a direct solver leave."""
-EXACT = 1e-9
-"""Data with less relative noise than this count as clean."""
-_LOW_NOISE = 3e-5
-_TOLERANCE = 1.6
-_BEYOND_DOUBT = 8.0
 _MOST_ROUNDS = 80
-_TOURS = 3
+_WARM_UP_ROUNDS = 2
+"""So few rounds say nothing of whether the search has stalled, or the noise estimate has levelled off."""
+_REORDERINGS = 3
+"""After this many rounds, most edges are known, and the order in which nodes are visited is kept."""
+_BACKBONE_CANDIDATES = 6
+"""The first fit tries this many of the nodes closest along the backbone, besides the nearest neighbours."""
+_ROUNDED_ALLOWANCE = 2
+"""The estimate of rounding is that of the luckiest nodes, so their fits allow for this many times as much."""
 
 
 @dataclass(frozen=True, eq=False)
 class Refined:
     graph: Graph
+    """Every edge that was found."""
     settled: Mask
+    """The nodes whose equations fit to within the noise."""
     noise: Vector
     """The standard deviation of one of each node's voltages."""
     misfit: Vector
+    """The noise that would explain what is left of each node's equation."""
     is_clean: bool
     firm: Graph
-    """The edges that both ends chose, or that one end chose beyond doubt. A search among many finds chance fits."""
+    """Only the edges that can be trusted under noise, where a search among many candidates finds chance fits."""
+
+    @property
+    def is_exact(self) -> bool:
+        return self.is_clean and bool(self.settled.all())
 
 
 def refine(x: Matrix, y: Matrix, backbone: Graph, nearest: Index, rng: Generator, progress: Progress) -> Refined:
-    equations, size = Equations(x, y), len(x)
-    scale = np.sqrt(np.mean(x * x, axis=1))
-    scale = np.maximum(scale, 1e-6 * np.median(scale) or scale.max())
-    noise, settled, everyone = ROUNDING * scale, np.zeros(size, bool), tour(backbone.adjacency())
-    first = np.hstack([nearest[everyone], nearby(backbone.adjacency(), everyone, ~settled, 6)]).astype(np.int32)
-    equations.refit(everyone, first, equations.terms(), noise, patience=1)
-    candidates = Search(equations, nearest, rng)
-    width, level, rounds = 0, np.inf, 1
-    while True:
-        terms = equations.terms()
-        estimate = _noise(equations.misfit, scale)
-        before, level = level, float(np.median(estimate / scale))
-        if level < EXACT or (rounds > 2 and level > 0.7 * before):
-            noise = estimate
-        was_open = np.sum(~settled)
-        settled = _settled(equations, terms, noise, level)
-        if rounds <= _TOURS:
-            everyone = tour(
-                terms.take(terms.weight**2 > _BEYOND_DOUBT**2 * terms.variance).links(size) + backbone.adjacency()
-            )
-        nodes = everyone[~settled[everyone]]
-        progress("Settling nodes", size - len(nodes), size)
-        stalled = len(nodes) > (0.95 if level < _LOW_NOISE else 0.8) * was_open and rounds > 2
-        creeping = width == WIDEST and level < _LOW_NOISE and len(nodes) < 0.98 * was_open
-        width += bool(stalled and noise is estimate and not creeping)
-        if not len(nodes) or width > WIDEST or rounds >= _MOST_ROUNDS:
+    """`x` and `y` are the voltages and the currents, a row a node. `nearest` lists each node's likely neighbours."""
+    equations, noise, size = Equations(x, y), Noise(x), len(x)
+    order, settled = local_order(backbone.adjacency()), np.zeros(size, bool)
+    _fit_to_nearest(equations, order, backbone, nearest, noise)
+    search = Search(equations, nearest, rng)
+    for round_number in range(1, _MOST_ROUNDS + 1):
+        terms, is_warm = equations.terms(), round_number > _WARM_UP_ROUNDS
+        noise.update(equations.misfit, may_have_levelled_off=is_warm)
+        were_unsettled = int(np.sum(~settled))
+        settled = settled_nodes(equations, terms, noise)
+        if round_number <= _REORDERINGS:
+            order = local_order(terms.take(is_beyond_doubt(terms)).links(size) + backbone.adjacency())
+        unsettled = order[~settled[order]]
+        progress("Settling nodes", size - len(unsettled), size)
+        if is_warm and noise.is_believed:
+            search.widen_if_stalled(were_unsettled, len(unsettled), noise.is_low)
+        if not len(unsettled) or search.is_exhausted or round_number == _MOST_ROUNDS:
             break
-        found = candidates(nodes, terms, settled, width, level < _LOW_NOISE)
-        known = terms.take(settled[terms.node] & ~settled[terms.other])
-        if width and level < EXACT:
-            # Among many near-twin candidates a greedy fit can go astray, so the neighbours' word is tried alone first.
-            equations.forget(nodes)
-            equations.refit(nodes, found[:, :0].copy(), known, noise, patience=MOST_TERMS)
-            still = equations.misfit[nodes] > _TOLERANCE * noise[nodes]
-            nodes, found = nodes[still], found[still]
-        equations.refit(nodes, found, known, noise * (2 if EXACT < level < _LOW_NOISE else 1), patience=1 + 2 * width)
-        rounds += 1
-    settled |= equations.misfit <= EXACT * scale
-    if level < EXACT:
-        terms = terms.take(~_contradicted(equations, terms, settled) & ~_negligible(terms, size))
-    graph = _combine(terms, settled, size)
-    if level < EXACT and settled.all():
-        return Refined(graph, settled, noise, equations.misfit, True, graph)
-    firm = terms.take(~_one_sided(terms, size) | (terms.weight**2 > _BEYOND_DOUBT**2 * terms.variance))
-    return Refined(graph, settled, estimate, equations.misfit, level < EXACT, _combine(firm, settled & False, size))
+        _fit_again(search, unsettled, terms, settled, noise)
+    return _outcome(equations, terms, settled, noise)
 
 
-def _noise(misfit: Vector, scale: Vector) -> Vector:
-    """Each node's noise, from the best-fitting nodes of about its size: rounding is relative, sensor noise is not."""
-    fitted = np.flatnonzero(np.isfinite(misfit))
-    if not len(fitted):
-        return ROUNDING * scale
-    bins = np.array_split(fitted[np.argsort(scale[fitted])], np.clip(len(fitted) // 500, 1, 6))
-    sizes = np.array([np.median(scale[members]) for members in bins])
-    lows = np.array([np.quantile(misfit[members], 0.1) for members in bins]) * 1.2
-    if np.min(lows / sizes) < EXACT:
-        return max(ROUNDING, 10 * np.min(lows / sizes)) * np.maximum(scale, np.median(scale))
-    lows = np.minimum.accumulate(lows[::-1])[::-1]
-    lows = np.minimum.accumulate(lows / sizes) * sizes
-    return np.interp(scale, sizes, lows) * np.maximum(scale / sizes[-1], 1) ** (lows[-1] > 1.5 * lows[0])
+def _fit_to_nearest(equations: Equations, order: Index, backbone: Graph, nearest: Index, noise: Noise) -> None:
+    along_backbone = nearby(backbone.adjacency(), order, np.ones(len(order), bool), _BACKBONE_CANDIDATES)
+    candidates = np.hstack([nearest[order], along_backbone]).astype(np.int32)
+    equations.refit(order, candidates, equations.terms(), noise.assumed, patience=1)
 
 
-def _settled(equations: Equations, terms: Terms, noise: Vector, level: float) -> Mask:
-    """The residual is within the noise. With little noise, a node that a settled neighbour contradicts is reopened."""
-    # Rounding varies tenfold with a value's leading digit, and a missing edge stands far above it.
-    tolerance = _TOLERANCE if level < EXACT else np.interp(np.log10(level), [-5, -3.5], [5 * _TOLERANCE, _TOLERANCE])
-    settled = equations.misfit <= tolerance * noise
-    if level < _LOW_NOISE:
-        terms = terms.take(settled[terms.node])
-        firm = ~_negligible(terms, equations.size) & (terms.weight**2 > _BEYOND_DOUBT**2 * terms.variance)
-        lone = terms.take(_contradicted(equations, terms, settled) & firm)
-        settled[lone.node] = settled[lone.other] = False
-    return settled
+def _fit_again(search: Search, nodes: Index, terms: Terms, settled: Mask, noise: Noise) -> None:
+    """Fit the unsettled `nodes` with new candidates, and with the edges that settled nodes have to them."""
+    equations = search.equations
+    candidates = search(nodes, terms, settled, search.width, noise.is_low)
+    known = terms.take(settled[terms.node] & ~settled[terms.other])
+    if search.width and noise.is_clean:
+        # Among many candidates with almost the same voltages a greedy fit can go astray, so the known edges go first.
+        equations.forget(nodes)
+        equations.refit(nodes, candidates[:, :0].copy(), known, noise.assumed, patience=MOST_TERMS)
+        is_still_open = equations.misfit[nodes] > TOLERANCE * noise.assumed[nodes]
+        nodes, candidates = nodes[is_still_open], candidates[is_still_open]
+    allowance = _ROUNDED_ALLOWANCE if noise.is_low and not noise.is_clean else 1
+    equations.refit(nodes, candidates, known, allowance * noise.assumed, patience=1 + 2 * search.width)
 
 
-def _contradicted(equations: Equations, terms: Terms, settled: Mask) -> Mask:
-    """The edges between settled nodes that only one end has."""
-    both = settled[terms.node] & settled[terms.other]
-    return _one_sided(terms, equations.size) & both & ~equations.subtracted[terms.other]
-
-
-def _one_sided(terms: Terms, size: int) -> Mask:
-    if not len(terms.node):
-        return np.zeros(0, bool)
-    chose = sp.csr_matrix((np.ones(len(terms.node), bool), (terms.node, terms.other)), shape=(size, size))
-    return ~np.asarray(chose[terms.other, terms.node]).ravel()
-
-
-def _negligible(terms: Terms, size: int) -> Mask:
-    """Terms that only fit the rounding of the solver that made the data."""
-    return (terms.weight**2 < 1e6 * terms.variance) & (
-        terms.weight < EXACT * sum_by(terms.node, terms.weight, size)[terms.node]
-    )
-
-
-def _combine(terms: Terms, settled: Mask, size: int) -> Graph:
-    """Average the two ends' estimates by their precision. A settled end overrules one that is not."""
-    is_pad = terms.node == terms.other
-    pads = sum_by(terms.node[is_pad], terms.weight[is_pad], size)
-    edges = terms.take(~is_pad & (settled[terms.node] | ~settled[terms.other]))
-    sums, precision = (Graph.merged(edges.node, edges.other, top / edges.variance, pads) for top in (edges.weight, 1.0))
-    return Graph(sums.heads, sums.tails, sums.weights / precision.weights, pads)
+def _outcome(equations: Equations, terms: Terms, settled: Mask, noise: Noise) -> Refined:
+    settled = settled | (equations.misfit <= EXACT * noise.scale)
+    if noise.is_clean:
+        terms = without_artefacts(equations, terms, settled)
+    graph = graph_of(terms, settled)
+    trusted = graph if noise.is_clean and settled.all() else trusted_graph(terms, equations.size)
+    return Refined(graph, settled, noise.estimate, equations.misfit, noise.is_clean, trusted)

@@ -11,6 +11,11 @@ from sfsgl_cli.runtime.compiled import kernel
 from sfsgl_cli.runtime.threads import parallel_map, slices
 
 _TILE = 1 << 12
+"""Keys compared at a time, so that their products stay in cache."""
+_GROUP = 128
+"""Nodes in one group of `local_order`."""
+_AROUND = 4
+"""A node's *bump* is its voltage less the mean of this many nearest neighbours'."""
 
 
 def nearby(links: Sparse, nodes: Index, eligible: Mask, count: int) -> Index:
@@ -20,13 +25,13 @@ def nearby(links: Sparse, nodes: Index, eligible: Mask, count: int) -> Index:
     def work(part: slice) -> None:
         _walk(links.indptr, links.indices, nodes[part], eligible, np.full(len(eligible), -1, np.int32), found[part])
 
-    parallel_map(work, _shares(len(nodes)))
+    parallel_map(work, _parts_for_threads(len(nodes)))
     return found
 
 
 def local_order(links: Sparse) -> Index:
     """The nodes in small connected groups, so that what one node reads is still in cache for the next."""
-    return _groups(links.indptr, links.indices, 128)
+    return _grow_groups(links.indptr, links.indices, _GROUP)
 
 
 class Matcher:
@@ -42,7 +47,8 @@ class Matcher:
         self._currents, self._bumps = self._keys[::2], self._keys[1::2]
 
         def fill(part: slice) -> None:
-            around = np.where(nearest[part, :4] < 0, np.arange(part.start, part.stop)[:, None], nearest[part, :4])
+            around = nearest[part, :_AROUND]
+            around = np.where(around < 0, np.arange(part.start, part.stop)[:, None], around)
             self._bumps[part, : x.shape[1]] = unit_rows(x[part] - x[around].mean(axis=1))
             self._currents[part, : x.shape[1]] = unit_rows(equations.currents[part])
 
@@ -58,9 +64,9 @@ class Matcher:
                 batch = slice(part.start + batch.start, part.start + batch.stop)
                 pools = np.full((batch.stop - batch.start, reach), -1, np.int32)
                 _walk(links.indptr, links.indices, nodes[batch], eligible, visitor, pools)
-                _screen(self._residuals, self._keys, nodes[batch], pools, found[batch])
+                _best_matches(self._residuals, self._keys, nodes[batch], pools, found[batch])
 
-        parallel_map(work, _shares(len(nodes)))
+        parallel_map(work, _parts_for_threads(len(nodes)))
         return found.reshape(len(nodes), -1)
 
     def anywhere(self, nodes: Index, pool: Index, count: int, exact: bool) -> Index:
@@ -70,12 +76,13 @@ class Matcher:
         return np.append(pool, -1)[np.hstack([find(key[pool], queries, count) for key in keys])]
 
 
-def _shares(count: int) -> list[slice]:
+def _parts_for_threads(count: int) -> list[slice]:
     return slices(count, max(256, count // 32))
 
 
 @kernel
-def _screen(residuals: Matrix, keys: Matrix, nodes: Index, pools: Index, found: Index) -> None:
+def _best_matches(residuals: Matrix, keys: Matrix, nodes: Index, pools: Index, found: Index) -> None:
+    """For each node and each of the three keys, keep the best matches in its pool, best first."""
     count = found.shape[2]
     scores = np.empty((3, count), np.float32)
     for row in range(len(nodes)):
@@ -125,7 +132,7 @@ def _keep_best(products: Matrix, offset: int, best: Index, scores: Matrix) -> No
 
 
 @kernel
-def _groups(starts: Index, neighbours: Index, size: int) -> Index:
+def _grow_groups(starts: Index, neighbours: Index, size: int) -> Index:
     """Grow a group breadth first, then start the next one at its rim."""
     count = len(starts) - 1
     order, taken, rim = (
@@ -154,6 +161,7 @@ def _groups(starts: Index, neighbours: Index, size: int) -> Index:
 
 @kernel
 def _walk(starts: Index, neighbours: Index, nodes: Index, eligible: Mask, visitor: Index, found: Index) -> None:
+    """Breadth first from each node. A hub gives at most half of the places, so that it does not crowd out the rest."""
     count = found.shape[1]
     queue = np.empty(4 * count, np.uint32)
     for row in range(len(nodes)):

@@ -1,6 +1,7 @@
 """Every node's Kirchhoff equation: its present terms and residual, and refitting it with new candidates."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -8,10 +9,11 @@ import scipy.sparse as sp
 from sfsgl_cli.learn.kirchhoff.rows import padded_width
 from sfsgl_cli.learn.kirchhoff.stepwise import dot, fit_terms
 from sfsgl_cli.model.arrays import Index, Mask, Matrix, Sparse, Vector
-from sfsgl_cli.runtime.compiled import kernel
+from sfsgl_cli.runtime.compiled import bare_kernel, kernel
 from sfsgl_cli.runtime.threads import parallel_map, slices
 
 MOST_TERMS = 32
+"""In one equation. A node with more edges takes them from its neighbours' equations."""
 _TERM_SHARE = 0.6
 """An equation may have this many terms for each measurement; more could fit anything."""
 
@@ -29,12 +31,34 @@ class Terms:
         return Terms(self.node[chosen], self.other[chosen], self.weight[chosen], self.variance[chosen])
 
     def links(self, size: int) -> Sparse:
-        """Who is next to whom, by either end's word."""
+        """A symmetric matrix that is true where either of two nodes has the other in its equation."""
         chose = sp.csr_matrix((np.ones(len(self.node), bool), (self.node, self.other)), shape=(size, size))
         return chose + chose.T
 
 
+class _KnownEdges(NamedTuple):
+    """Edges that settled nodes have found. Those that lead to node `i` are at `starts[i]` up to `starts[i + 1]`."""
+
+    starts: Index
+    neighbour: Index
+    weight: Vector
+    variance: Vector
+
+
+class _Fits(NamedTuple):
+    """The arrays of `Equations` that a fit writes, a row a node."""
+
+    others: Index
+    weights: Matrix
+    variances: Matrix
+    residuals: Matrix
+    misfit: Vector
+    subtracted: Mask
+
+
 class Equations:
+    """For each node `i`, the best fit so far of `y_i = g x_i + sum_j w_j (x_i - x_j)`."""
+
     def __init__(self, voltages: Matrix, currents: Matrix) -> None:
         size, samples = voltages.shape
         self.voltages, self.currents, self.size = voltages, currents, size
@@ -59,80 +83,116 @@ class Equations:
     def refit(self, nodes: Index, candidates: Index, known: Terms, noise: Vector, patience: int) -> None:
         """Fit `nodes` again, each with its row of `candidates` (-1 for none) and the `known` edges that lead to it."""
         known = known.take(np.argsort(known.other, kind="stable"))
-        claims = np.searchsorted(known.other, np.arange(self.size + 1)), known.node, known.weight, known.variance
-        state = self._others, *self._estimates, self.residuals, self.misfit, self.subtracted
+        starts = np.searchsorted(known.other, np.arange(self.size + 1))
+        edges = _KnownEdges(starts, known.node, known.weight, known.variance)
+        weights, variances = self._estimates
+        fits = _Fits(self._others, weights, variances, self.residuals, self.misfit, self.subtracted)
 
         def work(part: slice) -> None:
-            _refit(self.voltages, self.currents, nodes[part], candidates[part], *claims, noise, patience, *state)
+            _fit_nodes(self.voltages, self.currents, nodes[part], candidates[part], edges, noise, patience, fits)
 
         parallel_map(work, slices(len(nodes), 1024))
 
 
 @kernel
-def _refit(
-    x: Matrix,
-    y: Matrix,
-    nodes: Index,
-    candidates: Index,
-    claim_starts: Index,
-    claimant: Index,
-    claim_weight: Vector,
-    claim_variance: Vector,
-    noise: Vector,
-    patience: int,
-    others: Index,
-    weights: Matrix,
-    variances: Matrix,
-    residuals: Matrix,
-    misfit: Vector,
-    subtracted: Mask,
+def _fit_nodes(
+    x: Matrix, y: Matrix, nodes: Index, candidates: Index, known: _KnownEdges, noise: Vector, patience: int, fits: _Fits
 ) -> None:
     """Known edges are candidates like the rest, so that the two ends check each other.
 
     They are subtracted instead where they are too many to fit, and where no current enters: there, they alone give
     the equation a scale.
     """
-    samples, most = x.shape[1], others.shape[1]
+    samples, most = x.shape[1], fits.others.shape[1]
     pool = np.empty(candidates.shape[1] + 2 * most + 1, np.int64)
-    columns, target, chosen = np.zeros((len(pool), residuals.shape[1])), np.empty(samples), np.empty(most, np.int64)
+    columns = np.zeros((len(pool), fits.residuals.shape[1]))
+    target, chosen = np.empty(samples), np.empty(most, np.int64)
     for row in range(len(nodes)):
         i = nodes[row]
-        first, last = claim_starts[i], claim_starts[i + 1]
-        subtract = subtracted[i] = last - first > most // 2 or dot(y[i], y[i]) == 0
-        total = squares = inherited = 0.0
+        fits.subtracted[i] = known.starts[i + 1] - known.starts[i] > most // 2 or dot(y[i], y[i]) == 0
         for m in range(samples):
             target[m] = y[i, m]
-        pool[0], count = i, 1
-        for p in range(first, last):
-            if not subtract:
-                pool[count], count = claimant[p], count + 1
-                continue
-            total, squares = total + claim_weight[p], squares + claim_weight[p] ** 2
-            for m in range(samples):
-                target[m] -= claim_weight[p] * (x[i, m] - x[claimant[p], m])
-                inherited += claim_variance[p] * (x[i, m] - x[claimant[p], m]) ** 2
-        for k in range(most + candidates.shape[1]):
-            j = others[i, k] if k < most else candidates[row, k - most]
-            fresh = j >= 0
-            for c in range(count if fresh else 0):
-                fresh &= pool[c] != j
-            for p in range(first, last if fresh and subtract else first):
-                fresh &= claimant[p] != j
-            if fresh:
-                pool[count], count = j, count + 1
-        for c in range(count):
-            j, far = np.uint64(pool[c]), 1.0 if c else 0.0
-            for m in range(samples):
-                columns[c, m] = x[np.uint64(i), m] - far * x[j, m]
-        terms = fit_terms(columns, count, target, noise[i], patience, chosen, weights[i], variances[i])
-        others[i] = -1
-        for k in range(terms):
-            j, weight = pool[chosen[k]], weights[i, k]
-            others[i, k], total, squares = j, total + weight, squares + weight**2
-            for m in range(samples):
-                target[m] -= weight * (x[i, m] - x[j, m] if j != i else x[i, m])
+        total = squares = inherited = 0.0
+        if fits.subtracted[i]:
+            total, squares, inherited = _subtract_known_edges(x, i, known, target)
+        count = _gather_candidates(i, known, fits, candidates, row, pool)
+        _fill_columns(x, i, pool, count, columns)
+        terms = fit_terms(columns, count, target, noise[i], patience, chosen, fits.weights[i], fits.variances[i])
+        for k in range(most):
+            fits.others[i, k] = pool[chosen[k]] if k < terms else -1
+        total, squares = _subtract_own_terms(x, i, fits, target, total, squares)
+        # Noise in the node's own voltage is multiplied by the sum of the weights, and a neighbour's by one weight.
+        noise_gain = total**2 + squares + inherited / (samples * noise[i] ** 2)
         left = dot(target, target)
-        gain = total**2 + squares + inherited / (samples * noise[i] ** 2)
-        misfit[i] = np.sqrt(left / ((samples - terms) * gain)) if gain > 0 else np.inf
+        fits.misfit[i] = np.sqrt(left / ((samples - terms) * noise_gain)) if noise_gain > 0 else np.inf
         for m in range(samples):
-            residuals[i, m] = target[m] / np.sqrt(left) if left > 0 else 0.0
+            fits.residuals[i, m] = target[m] / np.sqrt(left) if left > 0 else 0.0
+
+
+@bare_kernel
+def _subtract_known_edges(x: Matrix, i: int, known: _KnownEdges, target: Vector) -> tuple[float, float, float]:
+    """Returns the sum of their weights, that of the squares, and the variance that their errors add to `target`."""
+    total = squares = inherited = 0.0
+    for p in range(known.starts[i], known.starts[i + 1]):
+        total += known.weight[p]
+        squares += known.weight[p] ** 2
+        for m in range(len(target)):
+            across = x[i, m] - x[known.neighbour[p], m]
+            target[m] -= known.weight[p] * across
+            inherited += known.variance[p] * across**2
+    return total, squares, inherited
+
+
+@bare_kernel
+def _gather_candidates(i: int, known: _KnownEdges, fits: _Fits, candidates: Index, row: int, pool: Index) -> int:
+    """Fill `pool` with the node itself (for its pad), its known edges, its present terms and its new candidates.
+
+    None is listed twice, and known edges that were subtracted are left out. Returns the count.
+    """
+    first, last, most = known.starts[i], known.starts[i + 1], fits.others.shape[1]
+    pool[0], count = i, 1
+    if not fits.subtracted[i]:
+        for p in range(first, last):
+            pool[count] = known.neighbour[p]
+            count += 1
+    for k in range(most + candidates.shape[1]):
+        j = fits.others[i, k] if k < most else candidates[row, k - most]
+        if j < 0 or _contains(pool, 0, count, j):
+            continue
+        if not (fits.subtracted[i] and _contains(known.neighbour, first, last, j)):
+            pool[count] = j
+            count += 1
+    return count
+
+
+@bare_kernel
+def _contains(values: Index, start: int, stop: int, wanted: int) -> bool:
+    found = False
+    for k in range(start, stop):  # with no early exit, this runs in vector registers
+        found |= values[np.uint64(k)] == wanted
+    return found
+
+
+@bare_kernel
+def _fill_columns(x: Matrix, i: int, pool: Index, count: int, columns: Matrix) -> None:
+    """The voltage across each candidate. The first is the pad, whose far end is at zero."""
+    for c in range(count):
+        j, far = np.uint64(pool[c]), 1.0 if c else 0.0
+        for m in range(x.shape[1]):
+            columns[c, m] = x[np.uint64(i), m] - far * x[j, m]
+
+
+@bare_kernel
+def _subtract_own_terms(
+    x: Matrix, i: int, fits: _Fits, target: Vector, total: float, squares: float
+) -> tuple[float, float]:
+    """Leave the residual in `target`. Returns `total` and `squares` with these weights and their squares added."""
+    for k in range(fits.others.shape[1]):
+        j, weight = fits.others[i, k], fits.weights[i, k]
+        if j < 0:
+            break
+        total += weight
+        squares += weight**2
+        for m in range(len(target)):
+            target[m] -= weight * (x[i, m] - x[j, m] if j != i else x[i, m])
+    return total, squares

@@ -1,7 +1,7 @@
 """One node's Kirchhoff equation, `y_i = g x_i + sum_j w_j (x_i - x_j)` with `w, g >= 0`, solved with few terms.
 
-Forward steps add the candidate that most lowers the residual (modified Gram-Schmidt, so near-twin nodes keep their
-precision). Backward steps then drop each term that is negative or that the noise could explain.
+Forward steps add the candidate that most lowers the residual (modified Gram-Schmidt, so nodes with almost the
+same voltages stay apart). Backward steps then drop each term that is negative or that the noise could explain.
 
 The pad is always tried first. Currents that sum to zero cannot tell a pad from edges to all the other padded nodes,
 and the pad is the simpler account.
@@ -14,7 +14,13 @@ from sfsgl_cli.model.arrays import Index, Matrix, Vector
 from sfsgl_cli.runtime.compiled import bare_kernel, kernel, vector_kernel
 
 T_STATISTIC = 3.5
+"""A term is kept if its weight is at least this many standard errors above zero."""
 _UNIT, _RESIDUAL = 0, 1
+"""The rows of the work space: the latest term's direction, and what is still unexplained."""
+_DEPENDENT = 1e-26
+"""A column with less than this share of its squared length left is, but for rounding, a mixture of those chosen."""
+_WELL_WITHIN_NOISE = 0.5
+"""No more terms are added once the squared residual is this share of what the noise alone would leave."""
 _WEAK_STEP = 5.0
 """A step whose F statistic is below this is weak; the search ends after `patience` of them in a row."""
 
@@ -95,56 +101,89 @@ def fit_terms(
 ) -> int:
     """Fit `target` with some of the first `count` rows of `columns`, which are padded and are overwritten.
 
-    Row 0 is the pad's.
-
-    `noise` is the standard deviation of one voltage. Fills `chosen`, `weights` and `variances`, up to their length,
-    and returns the number of terms.
+    Row 0 is the pad's. `noise` is the standard deviation of one voltage. Fills `chosen`, `weights` and `variances`,
+    up to their length, and returns the number of terms.
     """
-    most, samples = len(chosen), len(target)
-    along, upper, right = np.empty((most + 1, count)), np.zeros((most, most)), np.empty(most)
-    scores, floors, work = np.empty(count), np.empty(count), np.zeros((2, columns.shape[1]))
-    unit, residual = work[_UNIT], work[_RESIDUAL]
-    for m in range(samples):
-        residual[m] = target[m]
-    for c in range(count):
-        floors[c] = 1e-26 * row_dot(columns, c, columns, c)
-    terms, weak, left = 0, 0, dot(residual, residual)
-    while terms < most:
-        _sweep(columns, count, work, along[terms], scores)
-        best = 0
-        for c in range(count):
-            best = c if scores[c] > scores[best] else best
-        if terms == 0 and floors[0] > 0:
-            best = 0
-        elif scores[best] <= 0:
-            break
-        length = row_dot(columns, best, columns, best)
-        if length <= floors[best]:
-            break
-        weak = weak + 1 if terms and scores[best] * (samples - terms - 1) < _WEAK_STEP * (left - scores[best]) else 0
-        if weak > patience:
-            break
-        length = np.sqrt(length)
-        for m in range(samples):
-            unit[m], columns[best, m] = columns[best, m] / length, 0.0
-        right[terms], chosen[terms], upper[terms, terms] = row_dot(work, _UNIT, work, _RESIDUAL), best, length
-        for k in range(terms):
-            upper[k, terms] = along[k + 1, best]
-        row_subtract(work, _RESIDUAL, work, _UNIT, right[terms])
-        terms, left = terms + 1, row_dot(work, _RESIDUAL, work, _RESIDUAL)
-        if left <= 0.5 * (samples - terms) * noise**2 * _back_substitute(upper, right, terms, weights):
-            break
+    most = len(chosen)
+    upper, right = np.zeros((most, most)), np.empty(most)
+    terms, left = _add_terms(columns, count, target, noise, patience, chosen, upper, right)
+    samples, scratch = len(target), np.empty(most)
     while terms > 0:
-        gain = _back_substitute(upper, right, terms, weights)
-        _inverse_diagonal(upper, terms, variances, unit)
-        worst, lowest, variance = 0, np.inf, max(left / (samples - terms), noise**2 * gain)
+        noise_gain = _back_substitute(upper, right, terms, weights)
+        _inverse_diagonal(upper, terms, variances, scratch)
+        variance = max(left / (samples - terms), noise**2 * noise_gain)
         for k in range(terms):
             variances[k] *= variance
-            if weights[k] / np.sqrt(variances[k]) < lowest:
-                worst, lowest = k, weights[k] / np.sqrt(variances[k])
-        if lowest >= T_STATISTIC:
+        weakest, t_statistic = _weakest(weights, variances, terms)
+        if t_statistic >= T_STATISTIC:
             break
-        _drop(upper, right, chosen, terms, worst)
+        _drop(upper, right, chosen, terms, weakest)
         terms -= 1
         left += right[terms] ** 2
     return terms
+
+
+@bare_kernel
+def _weakest(weights: Vector, variances: Vector, terms: int) -> tuple[int, float]:
+    """The term that is fewest standard errors above zero, and how many that is."""
+    weakest, lowest = 0, np.inf
+    for k in range(terms):
+        if weights[k] / np.sqrt(variances[k]) < lowest:
+            weakest, lowest = k, weights[k] / np.sqrt(variances[k])
+    return weakest, lowest
+
+
+@kernel
+def _add_terms(
+    columns: Matrix,
+    count: int,
+    target: Vector,
+    noise: float,
+    patience: int,
+    chosen: Index,
+    upper: Matrix,
+    right: Vector,
+) -> tuple[int, float]:
+    """The forward steps. With the chosen columns as `Q R`, they fill `upper` with `R` and `right` with `Q' target`.
+
+    Returns the number of terms and the squared residual.
+    """
+    most, samples = len(chosen), len(target)
+    along, work = np.empty((most + 1, count)), np.zeros((2, columns.shape[1]))
+    scores, floors, weights = np.empty(count), np.empty(count), np.empty(most)
+    for m in range(samples):
+        work[_RESIDUAL, m] = target[m]
+    for c in range(count):
+        floors[c] = _DEPENDENT * row_dot(columns, c, columns, c)
+    terms, weak_steps, left = 0, 0, dot(work[_RESIDUAL], work[_RESIDUAL])
+    while terms < most:
+        _sweep(columns, count, work, along[terms], scores)
+        is_pads_turn = terms == 0 and floors[0] > 0
+        best = 0 if is_pads_turn else _largest(scores)
+        squared_length = row_dot(columns, best, columns, best)
+        if (scores[best] <= 0 and not is_pads_turn) or squared_length <= floors[best]:
+            break
+        is_weak = terms > 0 and scores[best] * (samples - terms - 1) < _WEAK_STEP * (left - scores[best])
+        weak_steps = weak_steps + 1 if is_weak else 0
+        if weak_steps > patience:
+            break
+        length = np.sqrt(squared_length)
+        for m in range(samples):
+            work[_UNIT, m], columns[best, m] = columns[best, m] / length, 0.0
+        chosen[terms], upper[terms, terms] = best, length
+        for k in range(terms):
+            upper[k, terms] = along[k + 1, best]
+        right[terms] = row_dot(work, _UNIT, work, _RESIDUAL)
+        row_subtract(work, _RESIDUAL, work, _UNIT, right[terms])
+        terms, left = terms + 1, row_dot(work, _RESIDUAL, work, _RESIDUAL)
+        if left <= _WELL_WITHIN_NOISE * (samples - terms) * noise**2 * _back_substitute(upper, right, terms, weights):
+            break
+    return terms, left
+
+
+@bare_kernel
+def _largest(scores: Vector) -> int:
+    best = 0
+    for c in range(len(scores)):
+        best = c if scores[c] > scores[best] else best
+    return best

@@ -10,7 +10,17 @@ from sfsgl_cli.model.arrays import Index, Mask, Matrix
 from sfsgl_cli.model.graph import Graph
 
 HELD_OUT = 0.1
+"""The share of the measurements that no fit sees."""
 _LARGE, _ROUNDING = 50_000, 1e-9
+"""From this many nodes, a model that predicts the currents this closely is not factored to check its voltages."""
+_ONE_WAY = 0.97
+"""In a workload, at least this share of the nodes' power `y_i x_i` has one sign."""
+_BALANCED = 1e-4
+"""Currents sum to zero if what is left is below this share of their length: above a six-digit export's rounding."""
+_CENTRED = 0.3
+"""A measurement's squared sum over its squared length is about 1 or more, unless its mean has been taken out."""
+_STILL = 1e-18
+"""A node whose squared voltages are below this share of the mean is at zero but for rounding."""
 _RANK_TOLERANCE = 2e-5
 """Above the rounding of a six-digit export."""
 
@@ -39,9 +49,11 @@ class Samples:
         assert self.observed is not None
         return Samples(self.x[chosen], self.y, self.observed[chosen])
 
-    def turned(self, signs: Matrix) -> "Samples":
+    def with_signs(self, signs: Matrix) -> "Samples":
         """Each node's voltages times `signs[0]`, and its currents times `signs[1]`."""
         return Samples(self.x * signs[0][:, None], self.y * signs[1][:, None])
+
+    turned = with_signs  # its released name
 
     def normalised(self) -> "Samples":
         """Voltage columns of length 1, which evens out noise that is a share of each measurement."""
@@ -68,25 +80,25 @@ class Samples:
         return self.take(~held), self.take(held)
 
     def is_workload(self) -> Mask:
-        """Loads push one way, so their voltages, unlike those of random currents, have the sign of the currents."""
+        """Which measurements look like workloads: loads push one way, so each voltage has its current's sign."""
         y = self.y if self.observed is None else self.y[self.observed]
         loaded = np.nansum(np.abs(y * self.x), axis=0)
-        return np.nansum(y * self.x, axis=0) >= 0.97 * np.where(loaded > 0, loaded, np.inf)
+        return np.nansum(y * self.x, axis=0) >= _ONE_WAY * np.where(loaded > 0, loaded, np.inf)
 
     def sums_to_zero(self) -> bool:
-        return bool(np.all(np.abs(self.y.sum(axis=0)) <= 1e-4 * np.sqrt(np.einsum("ij,ij->j", self.y, self.y))))
+        return bool(np.all(np.abs(self.y.sum(axis=0)) <= _BALANCED * np.sqrt(np.einsum("ij,ij->j", self.y, self.y))))
 
     def looks_floating(self) -> bool:
         """Currents sum to zero, and voltages are measured from their own mean or from one node."""
         if not self.sums_to_zero():
             return False
-        centred = np.mean(self.x.sum(axis=0) ** 2 / np.einsum("ij,ij->j", self.x, self.x)) < 0.3
+        centred = np.mean(self.x.sum(axis=0) ** 2 / np.einsum("ij,ij->j", self.x, self.x)) < _CENTRED
         return bool(centred) or self.has_reference_node()
 
     def has_reference_node(self) -> bool:
         """Whether a node stays at zero although current enters it."""
         sizes = np.einsum("ij,ij->i", self.x, self.x)
-        return bool(np.any((sizes <= 1e-18 * np.mean(sizes)) & self.y.any(axis=1)))
+        return bool(np.any((sizes <= _STILL * np.mean(sizes)) & self.y.any(axis=1)))
 
 
 def _squared_lengths(x: Matrix) -> Matrix:
@@ -105,7 +117,7 @@ def row_space(y: Matrix) -> Matrix:
 
 
 def voltage_error(graph: Graph, samples: Samples) -> float:
-    """A large grid that predicts the currents to rounding is not factored just to confirm it: that error stands in."""
+    """The graph's `relative_miss`, or 1 if it cannot be solved. For a large exact graph, its miss of the currents."""
     if graph.size > _LARGE and samples.observed is None:
         residuals = np.linalg.norm(graph.matrix() @ samples.x - samples.y, axis=0) / np.linalg.norm(samples.y, axis=0)
         if residuals.max() < _ROUNDING:

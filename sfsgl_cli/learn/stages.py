@@ -1,0 +1,173 @@
+"""The stages that turn voltages and currents into wires. `driver.py` runs them in order."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sfsgl_cli.learn.calibration.denoise import denoise
+from sfsgl_cli.learn.calibration.direct import explains, solve_directly
+from sfsgl_cli.learn.calibration.thin import thin
+from sfsgl_cli.learn.context import Context
+from sfsgl_cli.learn.data.faults import listed
+from sfsgl_cli.learn.data.problem import Problem
+from sfsgl_cli.learn.data.samples import Samples, voltage_error
+from sfsgl_cli.learn.data.sufficiency import is_determined, is_poorly_excited, undetermined
+from sfsgl_cli.learn.data.trust import caveats_of
+from sfsgl_cli.learn.kirchhoff.flips import flipped_nodes, is_mended
+from sfsgl_cli.learn.kirchhoff.refine import Refined, refine
+from sfsgl_cli.learn.options import LearnOptions
+from sfsgl_cli.learn.spectral.backbone import Backbone, learn_backbone, scale_edges
+from sfsgl_cli.learn.spectral.repair import connect
+from sfsgl_cli.model.arrays import Mask, Matrix
+from sfsgl_cli.model.graph import Graph
+from sfsgl_cli.model.names import Names
+from sfsgl_cli.model.netlist import Estimate
+from sfsgl_cli.runtime.errors import InputError
+from sfsgl_cli.runtime.findings import report
+
+_FEWEST_SEARCHED = 20
+"""Fewer nodes are too few for refinement to estimate the noise from."""
+_FLIP_ROUNDS = 2
+"""Flipped voltages are mended first, and flipped currents show only then."""
+_NEARLY_CLEAN = 2e-4
+"""A refined graph that predicts its own measurements this well needs no further fit."""
+
+
+@dataclass(frozen=True, eq=False)
+class Refinement:
+    backbone: Backbone
+    refined: Refined
+    signs: Matrix | None = None
+    """If sensors were flipped: for each node, the signs that mend its voltages (row 0) and its currents (row 1)."""
+
+
+@dataclass(frozen=True, eq=False)
+class Wires:
+    """A learned graph, with what is known of how it was found."""
+
+    graph: Graph
+    levels: list[int]
+    """The node count of each level of SF-SGL, finest first."""
+    settled: Mask | None = None
+    noise: float = 0.0
+    """As a share of each measurement."""
+    signs: Matrix | None = None
+    unthinned: tuple[float, float] | None = None
+    """The density and the held-out error before thinning."""
+
+
+@dataclass(frozen=True, eq=False)
+class Stages:
+    problem: Problem
+    options: LearnOptions
+    context: Context
+
+    def backbone_alone(self) -> Wires:
+        """The published methods: the backbone's edges, with one factor for all their weights."""
+        problem, context = self.problem, self.context
+        fit, grounded = problem.fit, problem.grounded
+        backbone = learn_backbone(fit.x, None, problem.net, grounded, self.options, context.rng, context.progress)
+        whole = connect(backbone.graph, backbone.graph, np.ones(len(fit.x), bool), fit, grounded)
+        return Wires(scale_edges(whole, fit), backbone.levels)
+
+    def solve_directly(self) -> Wires | None:
+        """By least squares, if there are as many independent measurements as nodes."""
+        fit, grounded = self.problem.fit, self.problem.grounded
+        if not is_determined(fit):
+            return None
+        graph, noise = solve_directly(fit, grounded, self.context.rng, self.context.progress)
+        everyone = np.ones(graph.size, bool)
+        return Wires(connect(graph, graph, everyone, fit, grounded), [graph.size], everyone, noise)
+
+    def needs_no_search(self, direct: Wires) -> bool:
+        return explains(direct.noise, self.problem.fit) or direct.graph.size < _FEWEST_SEARCHED
+
+    def backbone_and_refinement(self) -> Refinement:
+        fit = self.problem.fit
+        refinement = self._refine(fit)
+        if is_poorly_excited(fit) and not refinement.refined.is_exact:
+            raise undetermined(fit, self.context.origin)
+        return refinement
+
+    def _refine(self, samples: Samples) -> Refinement:
+        distinct, options = samples.independent(), replace(self.options, density=None)
+        x, y, rng, progress = distinct.x, distinct.y, self.context.rng, self.context.progress
+        backbone = learn_backbone(x, y, self.problem.net, self.problem.grounded, options, rng, progress)
+        return Refinement(backbone, refine(x, y, backbone.graph, backbone.nearest, rng, progress))
+
+    def mend_flipped_sensors(self, refinement: Refinement) -> Refinement:
+        """Flip each sensor that looks flipped, refine again, and keep the flips that mend their node's equation."""
+        for _ in range(_FLIP_ROUNDS):
+            fit = _mended(self.problem.fit, refinement.signs)
+            suspected = np.ones((2, len(fit.x)))
+            for row, nodes in zip(suspected, flipped_nodes(fit.independent(), refinement.refined)):
+                row[nodes] = -1
+            if suspected.min() > 0:
+                break
+            trial = self._refine(fit.with_signs(suspected))
+            confirmed = np.where(is_mended(refinement.refined, trial.refined), suspected, 1.0)
+            if confirmed.min() > 0:
+                break
+            self._report_flips(confirmed)
+            if not np.array_equal(confirmed, suspected):
+                trial = self._refine(fit.with_signs(confirmed))
+            refinement = replace(trial, signs=confirmed if refinement.signs is None else confirmed * refinement.signs)
+        return refinement
+
+    def _report_flips(self, signs: Matrix) -> None:
+        for row, what in zip(signs, ("voltage", "current")):
+            if row.min() < 0:
+                message = f"the {what} at {listed(self.problem.names, row < 0)} has a flipped sign; it is flipped back."
+                report("sign-flipped", self.context.origin, message)
+
+    def denoise(self, refinement: Refinement) -> Wires:
+        """The refined graph as it is, if it is exact. Otherwise make it whole, and fit it to the voltages."""
+        refined, backbone = refinement.refined, refinement.backbone
+        graph = (refined.graph if refined.is_clean else refined.firm).within(self.problem.net)
+        if not refined.is_exact:
+            fit = _mended(self.problem.fit, refinement.signs)
+            graph = self._made_whole(graph, refinement, fit)
+            if (error := voltage_error(graph, fit)) > _NEARLY_CLEAN:
+                denoised = denoise(refined, backbone, fit, self.problem.net, self.context.rng, self.context.progress)
+                graph = denoised if voltage_error(denoised, fit) < error else graph
+        noise = 0.0 if refined.is_clean else float(np.median(refined.noise) * np.sqrt(graph.size))
+        return Wires(graph, backbone.levels, refined.settled, noise, refinement.signs)
+
+    def _made_whole(self, graph: Graph, refinement: Refinement, fit: Samples) -> Graph:
+        doubtful = ~refinement.refined.settled | (not refinement.refined.is_clean)
+        graph = connect(graph, scale_edges(refinement.backbone.graph, fit), doubtful, fit, self.problem.grounded)
+        return graph if self.problem.grounded else replace(graph, pads=np.zeros(graph.size))
+
+    def better_of(self, searched: Wires, direct: Wires) -> Wires:
+        """Least squares knows nothing of flipped sensors, so it loses where there were any."""
+        is_better = searched.signs is not None or voltage_error(searched.graph, self.problem.fit) < direct.noise
+        return searched if is_better else direct
+
+    def thin(self, wires: Wires) -> Wires:
+        """Down to the density that the user asked for, if any."""
+        density, graph = self.options.density, wires.graph
+        if density and graph.density > density and self.options.refine:
+            unthinned = graph.density, self.held_out_error(wires)
+            fit, edges = _mended(self.problem.fit, wires.signs), int(density * graph.size)
+            graph, levels = thin(graph, fit, edges, self.context.rng, self.context.progress)
+            wires = replace(wires, graph=graph, levels=levels, unthinned=unthinned)
+        if density and graph.density > density:
+            raise InputError(f"--density: {density:g} is too low; {graph.density:.6g} is needed to connect the nodes.")
+        return wires
+
+    def held_out_error(self, wires: Wires) -> float:
+        self.context.progress("Checking on held-out measurements", 0, 0)
+        return voltage_error(wires.graph, _mended(self.problem.held, wires.signs))
+
+    def estimate(self, wires: Wires) -> Estimate:
+        """How far the model can be trusted."""
+        unsettled = self.unsettled_names(wires)
+        measured = Estimate(self.held_out_error(wires), noise=wires.noise, unsettled=len(unsettled or ()))
+        return caveats_of(measured, wires.graph, _mended(self.problem.fit, wires.signs), unsettled)
+
+    def unsettled_names(self, wires: Wires) -> Names | None:
+        return None if wires.settled is None else self.problem.names.take(~wires.settled)
+
+
+def _mended(samples: Samples, signs: Matrix | None) -> Samples:
+    return samples if signs is None else samples.with_signs(signs)

@@ -7,7 +7,7 @@ import numpy as np
 from sfsgl_cli.learn.data.faults import is_stuck, listed, usable_measurements
 from sfsgl_cli.learn.data.samples import Samples
 from sfsgl_cli.linalg.checked import factor_grid
-from sfsgl_cli.model.arrays import Index, Mask, Matrix, absent_or_repeated
+from sfsgl_cli.model.arrays import Index, Mask, Matrix, Vector, absent_or_repeated
 from sfsgl_cli.model.grid import Design, Grid
 from sfsgl_cli.model.measurements import Measurements
 from sfsgl_cli.model.names import Names
@@ -15,39 +15,50 @@ from sfsgl_cli.model.netlist import Loads
 from sfsgl_cli.runtime.errors import InputError
 from sfsgl_cli.runtime.findings import report
 
+_OPPOSED = -0.8
+"""A sensor is flipped if the cosine between its readings and the design's prediction is below this."""
+_SLUGGISH, _STANDARD_ERRORS = 0.25, 3
+"""A sensor is stuck if it follows the prediction by less than this share of what is typical, beyond doubt."""
+
 
 def without_prior(measured: Measurements) -> tuple[Design, Matrix, Matrix | None]:
     """The design on the observed nodes, and the voltages and currents in the order of its rows."""
-    origin, nodes, x, y = measured.origin, measured.nodes, measured.voltages, measured.currents
-    if y is not None and measured.current_nodes is not None:
-        rows, driven = nodes.find(measured.current_nodes), np.nan_to_num(y).any(axis=1)
-        if np.any(unseen := driven & (rows < 0)):
-            raise InputError(
-                f"{origin}: currents enter at {unseen.sum():,} nodes that have no voltage reading "
-                f"({listed(measured.current_nodes, unseen)}), so these data cannot determine the grid. Give the design "
-                "with --prior, inject only at the sensors, or learn a shape with no scale by --voltages-only."
-            )
-        y, given = np.zeros(x.shape), y
-        y[rows[rows >= 0]] = given[rows >= 0]
-    stuck = is_stuck(x)
-    driven = np.zeros(len(x), bool) if y is None else np.any((y > 0) | (y < 0), axis=1)
-    if stuck.sum() == 1 and not x[stuck].any() and (y is None or Samples(x, y).sums_to_zero()):
-        stuck[:] = False  # the node that a floating grid's voltages are measured from
-    if np.any(stuck & driven):
+    aligned = Measurements(measured.nodes, measured.voltages, _currents_at_sensors(measured), origin=measured.origin)
+    whole = usable_measurements(_without_stuck_sensors(aligned), complete=True)
+    design, order = _observed_part(measured.design, whole.nodes, measured.origin)
+    return design, whole.voltages[order], None if whole.currents is None else whole.currents[order]
+
+
+def _currents_at_sensors(measured: Measurements) -> Matrix | None:
+    """A row for each row of the voltages."""
+    if measured.currents is None or measured.current_nodes is None:
+        return measured.currents
+    rows, driven = measured.nodes.find(measured.current_nodes), np.nan_to_num(measured.currents).any(axis=1)
+    if np.any(unseen := driven & (rows < 0)):
         raise InputError(
-            f"{origin}: the reading at {listed(nodes, stuck & driven)} never changes although current enters there: "
+            f"{measured.origin}: currents enter at {unseen.sum():,} nodes that have no voltage reading "
+            f"({listed(measured.current_nodes, unseen)}), so these data cannot determine the grid. Give the design "
+            "with --prior, inject only at the sensors, or learn a shape with no scale by --voltages-only."
+        )
+    currents = np.zeros(measured.voltages.shape)
+    currents[rows[rows >= 0]] = measured.currents[rows >= 0]
+    return currents
+
+
+def _without_stuck_sensors(measured: Measurements) -> Measurements:
+    origin, nodes, x, y = measured.origin, measured.nodes, measured.voltages, measured.currents
+    stuck = is_stuck(x)
+    # A floating grid's voltages may be measured from one of its nodes, which then always reads zero.
+    is_reference = stuck.sum() == 1 and not x[stuck].any() and (y is None or Samples(x, y).sums_to_zero())
+    if is_reference or not stuck.any():
+        return measured
+    if y is not None and np.any(needed := stuck & np.any((y > 0) | (y < 0), axis=1)):
+        raise InputError(
+            f"{origin}: the reading at {listed(nodes, needed)} never changes although current enters there: "
             "the sensor is stuck or missing. Repair it, or give the design with --prior, which can do without it."
         )
-    if stuck.any():
-        report(
-            "sensor-left-out",
-            origin,
-            f"the reading at {listed(nodes, stuck)} never changes (a supply, or a stuck sensor); left out.",
-        )
-        nodes, x, y = nodes.take(~stuck), x[~stuck], None if y is None else y[~stuck]
-    whole = usable_measurements(Measurements(nodes, x, y, origin=origin), complete=True)
-    design, order = _observed_part(measured.design, nodes, origin)
-    return design, whole.voltages[order], None if whole.currents is None else whole.currents[order]
+    _report("sensor-left-out", measured, stuck, "never changes (a supply, or a stuck sensor); left out")
+    return Measurements(nodes.take(~stuck), x[~stuck], None if y is None else y[~stuck], origin=origin)
 
 
 def _observed_part(design: Design | None, nodes: Names, origin: str) -> tuple[Design, Index | slice]:
@@ -82,35 +93,32 @@ def with_prior(measured: Measurements, prior: Grid) -> Samples:
         )
     measured = usable_measurements(measured, complete=False)
     assert measured.currents is not None
-    rows, driven = (
-        _rows(design, names, origin, prior.origin)
-        for names in (measured.nodes, measured.current_nodes or measured.nodes)
-    )
-    y = np.zeros((design.size + 1, measured.currents.shape[1]))
-    np.add.at(y, driven, measured.currents)
+    rows = _rows(prior, measured.nodes, origin)
+    y = np.zeros((design.size + 1, measured.currents.shape[1]))  # the last row takes what enters at a supply
+    np.add.at(y, _rows(prior, measured.current_nodes or measured.nodes, origin), measured.currents)
     x, y = measured.voltages, y[:-1]
     expected = np.where(np.isnan(x), np.nan, factor_grid(prior)[0].solve(y)[rows])
-    useless = absent_or_repeated(rows)
-    _report("sensor-left-out", origin, measured.nodes, useless, "is on a supply or shorted to another sensor; left out")
-    agreement = np.nansum(x * expected, axis=1) / np.sqrt(
-        np.nansum(x**2, axis=1) * np.nansum(expected**2, axis=1) + 1e-300
-    )
-    stuck = (is_stuck(x) | _barely_moves(x, expected)) & ~useless
-    _report("sensor-left-out", origin, measured.nodes, stuck, "is stuck: it does not follow the workload; left out")
-    sound = ~(useless | stuck)
-    flipped = sound & (agreement < -0.8)
-    _report(
-        "sign-flipped",
-        origin,
-        measured.nodes,
-        flipped,
-        "has the opposite sign to what the design predicts; flipped back",
-    )
-    gaps = sound & np.isnan(x).any(axis=1)
-    _report("readings-missing", origin, measured.nodes, gaps, "is missing in some measurements; the rest are used")
+    sound = _sound_sensors(measured, rows, expected)
+    flipped = sound & (_cosines(x, expected) < _OPPOSED)
+    _report("sign-flipped", measured, flipped, "has the opposite sign to what the design predicts; flipped back")
+    has_gaps = sound & np.isnan(x).any(axis=1)
+    _report("readings-missing", measured, has_gaps, "is missing in some measurements; the rest are used")
     if not sound.any():
         raise InputError(f"{origin}: no sensor is left to fit the design to.")
     return Samples(np.where(flipped[:, None], -x, x)[sound], y, rows[sound])
+
+
+def _sound_sensors(measured: Measurements, rows: Index, expected: Matrix) -> Mask:
+    useless = absent_or_repeated(rows)
+    _report("sensor-left-out", measured, useless, "is on a supply or shorted to another sensor; left out")
+    stuck = (is_stuck(measured.voltages) | _barely_moves(measured.voltages, expected)) & ~useless
+    _report("sensor-left-out", measured, stuck, "is stuck: it does not follow the workload; left out")
+    return ~(useless | stuck)
+
+
+def _cosines(a: Matrix, b: Matrix) -> Vector:
+    """Row by row, without the missing readings."""
+    return np.nansum(a * b, axis=1) / np.sqrt(np.nansum(a**2, axis=1) * np.nansum(b**2, axis=1) + 1e-300)
 
 
 def _barely_moves(x: Matrix, expected: Matrix) -> Mask:
@@ -120,16 +128,16 @@ def _barely_moves(x: Matrix, expected: Matrix) -> Mask:
     swing = np.nansum(b * b, axis=1)
     slope = np.abs(np.nansum(a * b, axis=1)) / np.maximum(swing, 1e-300)
     doubt = np.sqrt(np.nansum(a * a, axis=1) / np.maximum(swing, 1e-300) / count[:, 0])
-    return (swing > 0) & (slope + 3 * doubt < 0.25 * np.median(slope))
+    return (swing > 0) & (slope + _STANDARD_ERRORS * doubt < _SLUGGISH * np.median(slope))
 
 
-def _rows(design: Design, names: Names, origin: str, prior: str) -> Index:
-    found = design.names.find(names)
+def _rows(prior: Grid, names: Names, origin: str) -> Index:
+    found = prior.design.names.find(names)
     if np.any(found < 0):
-        raise InputError(f"{origin}: the design {prior} has no node named {listed(names, found < 0)}.")
-    return design.node[found]
+        raise InputError(f"{origin}: the design {prior.origin} has no node named {listed(names, found < 0)}.")
+    return prior.design.node[found]
 
 
-def _report(code: str, origin: str, names: Names, chosen: Mask, what: str) -> None:
+def _report(code: str, measured: Measurements, chosen: Mask, what: str) -> None:
     if chosen.any():
-        report(code, origin, f"the reading at {listed(names, chosen)} {what}.")
+        report(code, measured.origin, f"the reading at {listed(measured.nodes, chosen)} {what}.")

@@ -11,6 +11,11 @@ from sfsgl_cli.model.names import Names
 from sfsgl_cli.runtime.errors import InputError, some
 from sfsgl_cli.runtime.findings import report
 
+_CLEARLY_NEGATIVE = 0.5
+"""Of the typical measurement's power. One that is less negative than this may be so by noise."""
+_NEARLY_ALL = 0.9
+"""If this share of the measurements has negative power, the convention for currents is the opposite of ours."""
+
 
 def listed(names: Names, chosen: Mask | Index) -> str:
     return some(names.take(chosen).tolist())
@@ -53,8 +58,8 @@ def with_passive_signs(samples: Samples, origin: str) -> Samples:
     """A resistor grid takes power, so `y'x` is positive. Which of the two was flipped makes no difference to `G`."""
     power = np.einsum("ij,ij->j", samples.x, samples.y)
     share = power / np.sqrt(np.einsum("ij,ij->j", samples.y, samples.y))
-    clear = share < -0.5 * np.median(np.abs(share))
-    flipped = np.ones(len(power), bool) if np.mean(power < 0) > 0.9 else clear
+    clear = share < -_CLEARLY_NEGATIVE * np.median(np.abs(share))
+    flipped = np.ones(len(power), bool) if np.mean(power < 0) > _NEARLY_ALL else clear
     if not flipped.any():
         return samples
     which = (

@@ -7,7 +7,9 @@ from sfsgl_cli.learn.data.samples import Samples, row_space
 from sfsgl_cli.runtime.errors import InputError
 
 _FEWEST = 10
+"""Independent measurements. A node's few edges could not be told from other nodes' with fewer."""
 _UNEXCITED = 0.05
+"""A few nodes that no current enters take their edges from their neighbours' equations. This share is too many."""
 BETTER_DATA = (
     "more independent measurements (50 suit most grids), random currents at every node, or the design with --prior"
 )
@@ -25,7 +27,7 @@ def require_enough(samples: Samples, origin: str) -> None:
 
 
 def is_poorly_excited(samples: Samples) -> bool:
-    """A node that no current enters has an equation with no scale, so other grids explain its voltages as well."""
+    """Whether current enters too few nodes. Without any, a node's equation holds for its weights times any factor."""
     return bool(np.mean(~samples.y.any(axis=1)) > _UNEXCITED)
 
 
@@ -45,13 +47,15 @@ def hold_out(samples: Samples, rng: Generator, origin: str) -> tuple[Samples, Sa
     fit, held = samples.split(rng)
     if is_determined(samples):
         spare = samples.count - row_space(samples.y).shape[1]
-        return (fit, held) if is_determined(fit) or not spare else samples.split(rng, spare / samples.count)
+        if spare and not is_determined(fit):  # hold out fewer, so that the rest still determine the grid
+            return samples.split(rng, spare / samples.count)
+        return fit, held
     if 2 <= row_space(samples.y).shape[1] == row_space(fit.y).shape[1]:
         return samples.independent().split(rng)
     return fit, held
 
 
 def is_determined(samples: Samples) -> bool:
-    """Zero-mean currents leave one direction unmeasured, which the symmetry of `G` nearly fills."""
+    """Whether the currents have full rank. If they sum to zero one less will do, since `G` is symmetric."""
     size = len(samples.x)
     return samples.count >= size - 1 and row_space(samples.y).shape[1] >= max(1, size - samples.sums_to_zero())

@@ -1,6 +1,7 @@
 """Whether a learned model is fit for sign-off, and what to say of one that the data determine only in part."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -17,7 +18,10 @@ from sfsgl_cli.model.trust import TWO_PADS
 from sfsgl_cli.runtime.errors import some
 
 _NEARLY_EXACT = 5e-4
+"""Below this held-out error, a model serves for workloads although it was learned without any."""
 _FEW_PADS = 30
+"""With fewer, currents that sum to zero send too little through the supply to fix its resistance under noise."""
+_ADD_WORKLOADS = "Add measurements whose current returns through the supply, such as workloads."
 _CLEAN = 1e-7
 """Below this held-out error, one pad cannot pass for several."""
 _BALANCED = 1e-2
@@ -26,46 +30,70 @@ _STILL = 2.0
 """A node is still if it moves by no more than this many times the model's error."""
 
 
+class _Caveat(NamedTuple):
+    text: str
+    bars_sign_off: bool
+
+
 def caveats_of(estimate: Estimate, graph: Graph, fit: Samples, unsettled: Names | None) -> Estimate:
-    """The estimate with its verdict. `unsettled` is None for a model that refinement did not make."""
-    error, blind, caveats = estimate.holdout_error or 0.0, fit.observed is None, []
-    is_fit = error <= SIGN_OFF_ERROR
-    if not is_fit:
-        help_ = (
-            f"less noise, a higher density, {BETTER_DATA}"
-            if blind
-            else "less noise, more sensors, and a design that matches the silicon"
-        )
-        unseen = " Currents that enter at nodes with no sensor have this effect too." * blind
-        caveats.append(
-            f"the model is not fit for sign-off: its held-out error is {error:.1%}. What would help: {help_}.{unseen}"
-        )
-    if unsettled and (estimate.noise == 0 or not is_fit):
-        caveats.append(f"{len(unsettled):,} nodes did not settle and keep their best fit: {some(unsettled.tolist())}.")
-    if blind and error > _CLEAN and graph.pads.any() and _hides_its_supply(graph, fit, error):
-        is_fit = False
-        caveats.append(
-            "the currents of every measurement sum to zero, and under noise they cannot show the resistance that the "
-            "pads have in common, so the model is not fit for sign-off. Add measurements whose current returns "
-            "through the supply, such as workloads."
-        )
-    elif blind and graph.pads.any() and fit.sums_to_zero() and (doubt := _supply_doubt(graph)):
-        is_fit = is_fit and int(np.count_nonzero(graph.pads)) == 2
-        caveats.append(
-            f"the currents of every measurement sum to zero, so {doubt}. Add measurements whose current returns "
-            "through the supply, such as workloads."
-        )
-    elif is_fit and error > _NEARLY_EXACT and graph.pads.any() and not fit.is_workload().any():
-        is_fit = not (_are_few(graph.pads) and fit.sums_to_zero())
-        caveats.append(
-            f"{'' if is_fit else 'the model is not fit for sign-off: '}no measurement is like a workload, so the "
-            "held-out error says little of all loads being on together, which decides a worst case. Add some."
-        )
-    return replace(estimate, fit_for_signoff=is_fit, caveats=tuple(caveats))
+    """The estimate with its caveats, and whether it is fit for sign-off. `unsettled` is None without refinement."""
+    error, has_prior = estimate.holdout_error or 0.0, fit.observed is not None
+    is_accurate, caveats = error <= SIGN_OFF_ERROR, []
+    if not is_accurate:
+        caveats.append(_too_inaccurate(error, has_prior))
+    if unsettled and (estimate.noise == 0 or not is_accurate):  # under noise, some nodes miss by chance
+        text = f"{len(unsettled):,} nodes did not settle and keep their best fit: {some(unsettled.tolist())}."
+        caveats.append(_Caveat(text, bars_sign_off=False))
+    if graph.pads.any():
+        if not has_prior and (of_supply := _supply_unseen(graph, fit, error)):
+            caveats.append(of_supply)
+        elif is_accurate and error > _NEARLY_EXACT and not fit.is_workload().any():
+            caveats.append(_no_workload(graph, fit))
+    is_fit = not any(caveat.bars_sign_off for caveat in caveats)
+    return replace(estimate, fit_for_signoff=is_fit, caveats=tuple(caveat.text for caveat in caveats))
+
+
+def _too_inaccurate(error: float, has_prior: bool) -> _Caveat:
+    if has_prior:
+        cure = "less noise, more sensors, and a design that matches the silicon."
+    else:
+        cure = f"less noise, a higher density, {BETTER_DATA}. "
+        cure += "Currents that enter at nodes with no sensor have this effect too."
+    text = f"the model is not fit for sign-off: its held-out error is {error:.1%}. What would help: {cure}"
+    return _Caveat(text, bars_sign_off=True)
+
+
+def _supply_unseen(graph: Graph, fit: Samples, error: float) -> _Caveat | None:
+    """Currents that sum to zero fix the pads' strength only through padded nodes that are not joined to each other."""
+    opening = "the currents of every measurement sum to zero"
+    if error > _CLEAN and _hides_its_supply(graph, fit, error):
+        cause = "and under noise they cannot show the resistance that the pads have in common"
+        return _Caveat(f"{opening}, {cause}, so the model is not fit for sign-off. {_ADD_WORKLOADS}", True)
+    if not fit.sums_to_zero():
+        return None
+    padded = graph.pads > 0
+    count = int(padded.sum())
+    if count == 2:
+        return _Caveat(f"{opening}, so {TWO_PADS}. {_ADD_WORKLOADS}", False)
+    pairs_not_joined = count * (count - 1) // 2 - np.sum(padded[graph.heads] & padded[graph.tails])
+    if pairs_not_joined <= 1:
+        effect = "the resistance to the supply is not determined, and the model is not fit for sign-off"
+        return _Caveat(f"{opening}, so {effect}. {_ADD_WORKLOADS}", True)
+    return None
+
+
+def _no_workload(graph: Graph, fit: Samples) -> _Caveat:
+    text = (
+        "no measurement is like a workload, so the held-out error says little of all loads being on together, which "
+        "decides a worst case. Add some."
+    )
+    if _are_few(graph.pads) and fit.sums_to_zero():
+        return _Caveat(f"the model is not fit for sign-off: {text}", True)
+    return _Caveat(text, False)
 
 
 def _are_few(pads: Vector) -> bool:
-    """Counting each by its strength."""
+    """Weak pads count for little: the count is that of equal pads whose shares of the current vary as much."""
     return bool(pads.sum() ** 2 < _FEW_PADS * np.sum(pads**2))
 
 
@@ -83,14 +111,3 @@ def _hides_its_supply(graph: Graph, fit: Samples, error: float) -> bool:
     if fit.sums_to_zero() and (is_still.any() or np.count_nonzero(graph.pads) <= 2):
         return True
     return any(is_still[island == k].any() or _are_few(graph.pads[island == k]) for k in np.flatnonzero(is_balanced))
-
-
-def _supply_doubt(graph: Graph) -> str | None:
-    """Zero-sum currents fix the pads' strength only through padded nodes that are not joined to each other."""
-    padded = graph.pads > 0
-    count = int(padded.sum())
-    if count == 2:
-        return TWO_PADS
-    if count * (count - 1) // 2 - np.sum(padded[graph.heads] & padded[graph.tails]) <= 1:
-        return "the resistance to the supply is not determined, and the model is not fit for sign-off"
-    return None

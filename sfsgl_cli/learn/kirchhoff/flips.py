@@ -8,6 +8,15 @@ from sfsgl_cli.learn.spectral.neighbours import search, squared_distances
 from sfsgl_cli.model.arrays import Index, Mask, Matrix, Vector, unit_rows
 
 _MOST_SUSPECTS = 2000
+_LEAST_SETTLED = 0.5
+"""If a smaller share of the nodes has settled, something other than a few sensors is wrong."""
+_NEIGHBOURS = 5
+_MIRROR_IS_NEARER = 0.25
+"""A flipped voltage's squared distance to the nearest node falls to less than this share when it is flipped back."""
+_BEYOND_NOISE = 30
+"""Its squared distance to its neighbours is also this many times what noise would give."""
+_OPPOSED = -0.9
+"""The cosine between a flipped current and the one that the node's voltages call for is below this."""
 _MENDED = 0.25
 """A sign was flipped if flipping it back cuts the misfit at its node to this share."""
 
@@ -31,20 +40,29 @@ def _off_their_neighbours(x: Matrix, nodes: Index, nearest: Index) -> Vector:
 
 
 def flipped_nodes(samples: Samples, refined: Refined) -> tuple[Index, Index]:
-    """Among the unsettled nodes, those whose voltage, and those whose current, has the wrong sign.
-
-    A flipped voltage has its near neighbours at `-x`. A flipped current opposes the voltage bump that it causes.
-    """
-    x, suspects = samples.x, np.flatnonzero(~refined.settled)
+    """Among the unsettled nodes, those whose voltage, and those whose current, seems to have the wrong sign."""
+    suspects = np.flatnonzero(~refined.settled)
     suspects = suspects[np.argsort(-refined.misfit[suspects], kind="stable")[:_MOST_SUSPECTS]]
-    if not len(suspects) or refined.settled.mean() < 0.5:
-        return suspects[:0], suspects[:0]
-    own, mirrored = np.split(np.maximum(search(x, np.vstack([x[suspects], -x[suspects]]), 5), 0), 2)
-    points = np.vstack([x[suspects], x[own[:, 1]], -x[mirrored[:, 0]]])
-    rows = np.arange(len(suspects))
-    near, mirror = (squared_distances(points, rows, rows + k * len(rows)) for k in (1, 2))
-    beyond_noise = _off_their_neighbours(x, suspects, own) > 30 * samples.count * refined.noise[suspects] ** 2
-    voltage = (mirror < 0.25 * near) & beyond_noise
-    drawn = refined.graph.matrix()[suspects] @ x
-    opposed = np.einsum("ij,ij->i", unit_rows(drawn), unit_rows(samples.y[suspects])) < -0.9
-    return suspects[voltage], suspects[opposed & ~voltage & ~voltage.any()]
+    none = suspects[:0]
+    if not len(suspects) or refined.settled.mean() < _LEAST_SETTLED:
+        return none, none
+    if (flipped := _has_flipped_voltage(samples, refined, suspects)).any():
+        return suspects[flipped], none  # their neighbours' currents would look wrong too
+    predicted = refined.graph.matrix()[suspects] @ samples.x
+    cosine = np.einsum("ij,ij->i", unit_rows(predicted), unit_rows(samples.y[suspects]))
+    return none, suspects[cosine < _OPPOSED]
+
+
+def _has_flipped_voltage(samples: Samples, refined: Refined, suspects: Index) -> Mask:
+    """Such a node's neighbours have voltages close to the negative of its own."""
+    x, rows = samples.x, np.arange(len(suspects))
+    nearest, nearest_if_flipped = np.split(
+        np.maximum(search(x, np.vstack([x[suspects], -x[suspects]]), _NEIGHBOURS), 0), 2
+    )
+    points = np.vstack([x[suspects], x[nearest[:, 1]], -x[nearest_if_flipped[:, 0]]])
+    distance = squared_distances(points, rows, rows + len(rows))
+    distance_if_flipped = squared_distances(points, rows, rows + 2 * len(rows))
+    stands_apart = (
+        _off_their_neighbours(x, suspects, nearest) > _BEYOND_NOISE * samples.count * refined.noise[suspects] ** 2
+    )
+    return stands_apart & (distance_if_flipped < _MIRROR_IS_NEARER * distance)

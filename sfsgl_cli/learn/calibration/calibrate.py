@@ -13,9 +13,12 @@ from sfsgl_cli.linalg.pools import blas_threads
 from sfsgl_cli.model.arrays import Sparse, Vector
 from sfsgl_cli.runtime.progress import Progress
 
-_CHECK_EVERY = 10
-_PATIENCE = 3
-_LEAST_GAIN = 0.003
+_CHECK_EVERY, _PATIENCE, _LEAST_GAIN = 10, 3, 0.003
+"""The judge looks every so many steps, and ends the fit after so many looks in a row that gain less than this share."""
+_LEAST_SIGNAL = 0.15
+"""Where noise explains all of the voltage across an edge, this share of the noise stands in for it."""
+_LARGEST_RATIO = 1e2
+"""One step of `match_differences` moves a conductance by at most the square root of this."""
 _FARTHEST = 9.0
 """One calibration moves no conductance by more than this in its logarithm."""
 
@@ -41,13 +44,15 @@ def calibrate(
     progress: Progress,
     also: Callable[[Network], tuple[float, Vector]] | None = None,
 ) -> None:
-    """Leave `network` at the conductances that `judge` liked best, or else at the last.
+    """Minimise `misfit` plus the `prior`'s penalty, in at most `steps`. The result is left in `network`.
 
-    `also` gives a further loss and its gradient.
+    `judge`, if given, measures the error on other data: the conductances with the least are kept, and the fit ends
+    when it stops falling. `also` gives a further loss and its gradient.
     """
     from scipy.optimize import minimize  # slow to import, and clean data never need it
 
     start = network.conductances
+    # The optimiser's variables are scaled to equal curvature, without which it would need far more steps.
     scale = 1 / np.sqrt(1 + prior.basis.multiply(prior.basis).T @ curvatures(network, misfit, rng))
 
     def conductances(scaled: Vector) -> Vector:
@@ -98,9 +103,12 @@ def match_differences(network: Network, samples: Samples, steps: int, noise: flo
     one solve and needs no line search.
     """
     added = np.where(network.tails < 0, 1, 2) * noise**2 * samples.count
-    wanted, start = np.maximum(network.across(samples.x, samples.x) - added, 0.15 * added), network.conductances
+    wanted, start = (
+        np.maximum(network.across(samples.x, samples.x) - added, _LEAST_SIGNAL * added),
+        network.conductances,
+    )
     for _ in range(steps):
         predicted = network.factor.solve(samples.y)
         ratio = np.divide(network.across(predicted, predicted), wanted, out=np.ones(len(wanted)), where=wanted > 0)
-        moved = network.conductances * np.sqrt(np.clip(ratio, 1e-2, 1e2))
+        moved = network.conductances * np.sqrt(np.clip(ratio, 1 / _LARGEST_RATIO, _LARGEST_RATIO))
         network.set(np.clip(moved, start * np.exp(-_FARTHEST), start * np.exp(_FARTHEST)))

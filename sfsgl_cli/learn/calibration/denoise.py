@@ -1,12 +1,13 @@
 """The grid behind noisy voltages.
 
 Noise in a node's equation sits in its regressors, which biases the weights low and hides edges. So refinement is
-repeated with near-twin nodes merged at several scales, and everything found becomes a candidate. Two fits then set the
-weights: one matches the voltage across each edge, which lets false edges fade, and one fits `G^-1 y` to the voltages.
+repeated with *twins* merged (nodes that noise cannot tell apart), at several scales, and everything found becomes a
+candidate. Two fits then set the weights: one matches the voltage across each edge, which lets false edges fade, and one
+fits `G^-1 y` to the voltages.
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.random import Generator
@@ -29,61 +30,99 @@ _SCALES = (1.5, 3.0, 6.0, 12.0, 50.0, 200.0, 1000.0)
 """Merging distances, in units of the distance that noise alone puts between two nodes."""
 _COARSE_FROM, _WIDEST_MERGE = 4, 2e-3
 """The later scales apply only while they merge nodes within this share of the voltages."""
+_LEAST_SHRINK = 0.95
+"""A scale that leaves more than this share of the last one's nodes would find nothing new."""
+_TWIN_NEIGHBOURS, _FAINT_NEIGHBOURS = 5, 3
+"""A node's twins are sought among this many nearest neighbours; and this many get a faint edge in any case."""
 _GOOD_START = 1e-3
+"""A graph that misses the voltages by less than this lacks no edge that pooling could supply."""
 _MATCHING_STEPS = (15, 30, 50)
+"""Edges that have faded are dropped after each of these runs, which makes the next cheaper."""
+_FAINT = 0.1
+"""A faint edge or pad carries this share of a typical node's current: enough to grow, if the data want it."""
+_STILLEST = 0.01
+"""This share of the nodes, those that move least, get a faint pad even if a neighbour moves less."""
 _FADED = 0.02
 """An edge is dropped when it carries less than this share of the current that enters at its ends."""
-_WORKLOAD_WEIGHT, _STEPS = 2.0, 100
+_WORKLOAD_WEIGHT = 2.0
+"""Against random currents. Workloads are what decide worst cases."""
+_STEPS = 100
 
 
 def denoise(
     refined: Refined, backbone: Backbone, samples: Samples, net: Index, rng: Generator, progress: Progress
 ) -> Graph:
+    """A graph fitted to `samples`, starting from what refinement found. `net` labels nodes that may be joined."""
     fit, check = samples.split(rng)
     fit, noise = fit.independent(), float(np.median(refined.noise))
-    near = _within_nets(_nearest(backbone, fit, 5), net)
-    found = [refined.firm, *_with_twins_merged(fit, near, net, noise, backbone.grounded, rng, progress)]
-    pooled = _pooled(found, _nearest(backbone, fit, 3), fit)
+    candidates = _Candidates(fit, backbone, net, noise)
 
-    def whole(graph: Graph, rounds: tuple[int, ...]) -> Network:
-        graph = replace(_within_nets(graph, net), pads=graph.pads * backbone.grounded)
-        network = Network(connect(graph, backbone.graph, np.ones(graph.size, bool), fit, backbone.grounded))
-        for steps in rounds:
-            match_differences(network, fit, steps, noise)
-            network = Network(network.graph.with_edges(_still_needed(network.graph, fit)))
-        return network
+    def miss(network: Network) -> float:
+        return relative_miss(network.factor, check)
 
-    def judge(now: Network) -> float:
-        return relative_miss(now.factor, check)
-
+    found = [refined.firm, *candidates.with_twins_merged(rng, progress)]
     progress("Weighing candidate edges", 0, 0)
-    network = min((whole(graph, ()) for graph in found), key=judge)
-    if judge(network) > _GOOD_START:
-        network = min(network, whole(pooled, _MATCHING_STEPS), key=judge)
+    network = min(map(candidates.made_whole, found), key=miss)
+    if miss(network) > _GOOD_START:
+        network = min(network, candidates.weighed_together(found), key=miss)
     misfit = Misfit(fit, np.where(fit.is_workload(), _WORKLOAD_WEIGHT, 1.0) / noise)
-    calibrate(network, misfit, Prior.independent(np.ones(len(network.conductances))), judge, _STEPS, rng, progress)
+    calibrate(network, misfit, Prior.independent(np.ones(len(network.conductances))), miss, _STEPS, rng, progress)
     return network.graph
 
 
-def _with_twins_merged(
-    fit: Samples, near: Graph, net: Index, noise: float, grounded: bool, rng: Generator, progress: Progress
-) -> Iterator[Graph]:
-    """What refinement finds at each scale, with a tree of strong edges inside each cluster."""
-    before, entering = len(fit.x), np.linalg.norm(fit.y, axis=1)
-    for done, scale in enumerate(_SCALES):
-        if done >= _COARSE_FROM and scale * noise * np.sqrt(len(fit.x)) > _WIDEST_MERGE:
-            return
-        progress("Settling merged nodes", done, len(_SCALES))
-        cluster = clusters(fit.x, near, scale * noise * np.sqrt(2 * fit.count))
-        merged = contracted(fit, cluster)
-        if not 2 < len(merged.x) < 0.95 * before:
-            continue
-        before, merged_net = len(merged.x), net[first_of_each(cluster, len(merged.x))]
-        coarse = learn_backbone(merged.x, merged.y, merged_net, grounded, LearnOptions(), rng, silent)
-        outer = expanded(refine(merged.x, merged.y, coarse.graph, coarse.nearest, rng, silent).firm, cluster, fit.x)
-        inner = near.with_edges(maximum_spanning_forest(near, cluster[near.heads] == cluster[near.tails]))
-        strong = 2 * np.maximum(entering[inner.heads], entering[inner.tails]) * np.sqrt(inner.weights / fit.count)
-        yield _sum([outer, replace(inner, weights=np.maximum(strong, np.median(strong)))])
+@dataclass(frozen=True, eq=False)
+class _Candidates:
+    """Makes the graphs that the final fit may start from."""
+
+    fit: Samples
+    backbone: Backbone
+    net: Index
+    noise: float
+
+    def with_twins_merged(self, rng: Generator, progress: Progress) -> Iterator[Graph]:
+        """What refinement finds at each scale, with a tree of strong edges inside each cluster of twins."""
+        fit, near = self.fit, self._nearest(_TWIN_NEIGHBOURS).within(self.net)
+        last_size = len(fit.x)
+        for done, scale in enumerate(_SCALES):
+            if done >= _COARSE_FROM and scale * self.noise * np.sqrt(len(fit.x)) > _WIDEST_MERGE:
+                return
+            progress("Settling merged nodes", done, len(_SCALES))
+            cluster = clusters(fit.x, near, scale * self.noise * np.sqrt(2 * fit.count))
+            size = int(cluster.max()) + 1
+            if 2 < size < _LEAST_SHRINK * last_size:
+                last_size = size
+                yield _sum([self._between_clusters(cluster, rng), self._inside_clusters(cluster, near)])
+
+    def _between_clusters(self, cluster: Index, rng: Generator) -> Graph:
+        merged = contracted(self.fit, cluster)
+        net = self.net[first_of_each(cluster, len(merged.x))]
+        backbone = learn_backbone(merged.x, merged.y, net, self.backbone.grounded, LearnOptions(), rng, silent)
+        refined = refine(merged.x, merged.y, backbone.graph, backbone.nearest, rng, silent)
+        return expanded(refined.firm, cluster, self.fit.x)
+
+    def _inside_clusters(self, cluster: Index, near: Graph) -> Graph:
+        """Each edge is strong enough to carry twice its ends' current at the voltage that is seen across it."""
+        tree = near.with_edges(maximum_spanning_forest(near, cluster[near.heads] == cluster[near.tails]))
+        entering = np.linalg.norm(self.fit.y, axis=1)
+        strong = 2 * np.maximum(entering[tree.heads], entering[tree.tails]) * np.sqrt(tree.weights / self.fit.count)
+        return replace(tree, weights=np.maximum(strong, np.median(strong)))
+
+    def made_whole(self, graph: Graph) -> Network:
+        grounded = self.backbone.grounded
+        graph = replace(graph.within(self.net), pads=graph.pads * grounded)
+        return Network(connect(graph, self.backbone.graph, np.ones(graph.size, bool), self.fit, grounded))
+
+    def weighed_together(self, found: list[Graph]) -> Network:
+        """All the edges found, less those that fade when each is matched to the voltage across it."""
+        network = self.made_whole(_pooled(found, self._nearest(_FAINT_NEIGHBOURS), self.fit))
+        for steps in _MATCHING_STEPS:
+            match_differences(network, self.fit, steps, self.noise)
+            network = Network(network.graph.with_edges(_still_needed(network.graph, self.fit)))
+        return network
+
+    def _nearest(self, count: int) -> Graph:
+        rows, columns = np.nonzero(self.backbone.nearest[:, :count] >= 0)
+        return weighted_by_distance(self.fit.x, rows, self.backbone.nearest[rows, columns])
 
 
 def _pooled(found: list[Graph], near: Graph, fit: Samples) -> Graph:
@@ -91,9 +130,9 @@ def _pooled(found: list[Graph], near: Graph, fit: Samples) -> Graph:
     mean, entering = _sum([graph.scaled(1 / len(found)) for graph in found]), np.sqrt(np.sum(fit.y**2) / near.size)
     sizes, above = np.linalg.norm(fit.x, axis=1), np.zeros(near.size, bool)
     above[np.where(sizes[mean.heads] > sizes[mean.tails], mean.heads, mean.tails)] = True
-    dips = ~above | (sizes <= np.quantile(sizes, 0.01))
-    pads = 0.1 * entering * dips / np.maximum(sizes, 1e-3 * sizes.mean())
-    return _sum([mean, replace(near, weights=0.1 * entering * np.sqrt(near.weights / fit.count), pads=pads)])
+    dips = ~above | (sizes <= np.quantile(sizes, _STILLEST))
+    pads = _FAINT * entering * dips / np.maximum(sizes, 1e-3 * sizes.mean())
+    return _sum([mean, replace(near, weights=_FAINT * entering * np.sqrt(near.weights / fit.count), pads=pads)])
 
 
 def _sum(graphs: list[Graph]) -> Graph:
@@ -101,18 +140,9 @@ def _sum(graphs: list[Graph]) -> Graph:
     return Graph.merged(np.concatenate(heads), np.concatenate(tails), np.concatenate(weights), np.sum(pads, axis=0))
 
 
-def _nearest(backbone: Backbone, fit: Samples, count: int) -> Graph:
-    rows, columns = np.nonzero(backbone.nearest[:, :count] >= 0)
-    return weighted_by_distance(fit.x, rows, backbone.nearest[rows, columns])
-
-
-def _within_nets(graph: Graph, net: Index) -> Graph:
-    return graph.with_edges(net[graph.heads] == net[graph.tails])
-
-
 def _still_needed(graph: Graph, fit: Samples) -> Mask:
+    """The edges that carry current to speak of, or that hold the graph together."""
     carried = graph.weights * np.sqrt(squared_distances(fit.x, graph.heads, graph.tails))
     entering = np.linalg.norm(fit.y, axis=1)
-    return (carried > _FADED * np.minimum(entering[graph.heads], entering[graph.tails])) | maximum_spanning_forest(
-        graph
-    )
+    has_faded = carried <= _FADED * np.minimum(entering[graph.heads], entering[graph.tails])
+    return ~has_faded | maximum_spanning_forest(graph)

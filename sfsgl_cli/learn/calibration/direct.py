@@ -13,16 +13,24 @@ from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.runtime.progress import Progress
 
 _STEPS = 300
+_NEARLY_EXACT = 100 * EXACT
+"""Inverting a dense matrix twice loses a few digits, so a miss this small still means clean data."""
+_NEGLIGIBLE = EXACT / 10
+"""Of its node's total conductance: a smaller edge or pad is rounding."""
+_RANK_TOLERANCE = 1e-5
+"""Directions in which the currents are this much weaker than in the strongest are rounding too."""
+_TRUST_IN_DATA = 10
+"""The fit weighs the data as if the noise were this many times less, so that the start barely holds it back."""
 _EXPLAINED = 1.3
 """A fit that misses by no more than this many times the noise has nothing left to explain."""
 
 
 def solve_directly(samples: Samples, grounded: bool, rng: Generator, progress: Progress) -> tuple[Graph, float]:
     """The graph, and the relative noise that is left."""
-    size, inverse = len(samples.x), samples.x @ np.linalg.pinv(samples.y, 1e-5)
+    size, inverse = len(samples.x), samples.x @ np.linalg.pinv(samples.y, _RANK_TOLERANCE)
     network = Network(_graph_from(inverse, samples, grounded))
     noise = relative_miss(network.factor, samples)
-    if noise <= 100 * EXACT or not len(network.conductances):
+    if noise <= _NEARLY_EXACT or not len(network.conductances):
         return network.graph, noise
     from sfsgl_cli.learn.calibration.selection import MOST_NODES, select_edges  # SciPy's optimisers are slow to import
 
@@ -34,7 +42,7 @@ def solve_directly(samples: Samples, grounded: bool, rng: Generator, progress: P
     left = np.inf if selected is None else voltage_error(selected, samples)
     if selected is not None and explains(left, samples):
         return selected, left
-    misfit = Misfit(samples, np.full(samples.count, 10 * np.sqrt(size) / noise))
+    misfit = Misfit(samples, np.full(samples.count, _TRUST_IN_DATA * np.sqrt(size) / noise))
     calibrate(network, misfit, Prior.independent(np.ones(len(network.conductances))), None, _STEPS, rng, progress)
     noise = relative_miss(network.factor, samples)
     return (selected, left) if selected is not None and left < noise else (network.graph, noise)
@@ -50,16 +58,16 @@ def _graph_from(inverse: Matrix, samples: Samples, grounded: bool) -> Graph:
         matrix = np.linalg.pinv((inverse + inverse.T) / 2, 1e-14, hermitian=True)
     heads, tails = np.triu_indices(len(matrix), 1)
     scale, weights = np.abs(np.diag(matrix)), -matrix[heads, tails]
-    real = weights > EXACT / 10 * np.minimum(scale[heads], scale[tails])
+    real = weights > _NEGLIGIBLE * np.minimum(scale[heads], scale[tails])
     pads = matrix.sum(axis=1)
-    return Graph(heads[real], tails[real], weights[real], pads * (pads > EXACT / 10 * scale) * grounded)
+    return Graph(heads[real], tails[real], weights[real], pads * (pads > _NEGLIGIBLE * scale) * grounded)
 
 
 def explains(miss: float, samples: Samples) -> bool:
     """Whether a fit leaves no more than the noise, which is judged by what no linear map of the currents explains."""
     basis = row_space(samples.y)
     spare = samples.count - basis.shape[1]
-    if spare < 1 or miss <= 100 * EXACT:
+    if spare < 1 or miss <= _NEARLY_EXACT:
         return True
     unexplained = np.linalg.norm(samples.x - samples.x @ basis @ basis.T) / np.linalg.norm(samples.x)
     return bool(miss <= _EXPLAINED * unexplained * np.sqrt(samples.count / spare))
@@ -72,7 +80,7 @@ def _floating_matrix(inverse: np.ndarray) -> np.ndarray:
 
 
 def _without_common_mode(inverse: np.ndarray) -> np.ndarray:
-    """Such currents fix the pads' proportions and leave their sum open; the sparsest grid settles it.
+    """`G` from currents that sum to zero, which fix the pads' proportions and leave their sum open.
 
     With `p` the proportions and `K` the grid with its supply eliminated, `G = K + sum * p p'`. The sum is the largest
     that keeps every conductance non-negative, which is right whenever two padded nodes are not joined directly.

@@ -23,9 +23,15 @@ from sfsgl_cli.runtime.progress import Progress
 _KIND, _REGION, _FINE_REGION, _KIND_IN_REGION, _OWN = 0.25, 0.1, 0.05, 0.1, 0.15
 """Prior standard deviations of the factors, in the logarithm."""
 _TILES = 4
+"""Regions across the die, each way. Fine regions are half as wide."""
 _STEPS = 200
+_FIRST_NOISE, _NOISE_ROUNDS = 0.03, 2
+"""The noise starts high, which keeps the first fit near the design, and is then taken from what each fit misses."""
 _LEAST_NOISE = 3e-4
-_SENSORS_HELD_OUT = 0.1
+"""A fit of so few steps gets no closer, even to clean data."""
+_SENSORS_HELD_OUT, _FEWEST_HELD_OUT = 0.1, 3
+_LEAST_PLACED = 0.5
+"""If a smaller share of the nodes has coordinates, regions are clusters of the graph instead of tiles."""
 _REPORTED = 12
 
 
@@ -62,35 +68,60 @@ class _Parts:
 
 
 def fit_prior(design: Grid, fit: Samples, held: Samples, rng: Generator, progress: Progress) -> Fitted:
-    """The held-out error is that of a twin fit that also lacked some sensors, at those sensors or at all if larger."""
-    network = Network(design.graph)
-    drawn, parts = network.conductances, _parts(design, network, rng)
-    shared = (parts.kind, _KIND), (parts.region, _REGION), (parts.fine_region, _FINE_REGION)
-    factors = (*shared, (parts.kind_in_region, _KIND_IN_REGION), (np.arange(len(drawn)), _OWN))
-    prior = Prior(sp.hstack([_membership(labels) * spread for labels, spread in factors]).tocsr())
-
-    def refit(samples: Samples, noise: float, steps: int) -> None:
-        network.set(drawn)
-        known = ~np.isnan(samples.x)
-        filled = samples.independent() if known.all() else replace(samples, x=np.nan_to_num(samples.x))
-        weight = (np.ones(filled.count) if known.all() else known) * np.sqrt(len(fit.x)) / noise
-        calibrate(network, Misfit(filled, weight), prior, None, steps, rng, progress)
-
-    training, check = fit.split(rng) if fit.count > 2 else (fit, fit)
-    noise = 0.03
-    for _ in range(2):
-        refit(training, noise, _STEPS // 2)
-        noise = max(_LEAST_NOISE, relative_miss(network.factor, check))
-    hidden = np.zeros(len(fit.x), bool)
-    hidden[
-        rng.choice(len(hidden), min(len(hidden) - 1, max(3, round(_SENSORS_HELD_OUT * len(hidden)))), replace=False)
-    ] = True
-    refit(fit.at_sensors(~hidden), noise, _STEPS)
-    elsewhere = relative_miss(network.factor, held.at_sensors(hidden)) if hidden.any() else 0.0
-    refit(fit, noise, _STEPS)
-    error = max(elsewhere, relative_miss(network.factor, held))
-    differences = _differences(parts, np.log(network.conductances / drawn))
+    """The held-out error is the larger of two: on the `held` measurements, and at sensors that a second fit lacked."""
+    fitter = _Fitter(design, len(fit.x), rng, progress)
+    noise = fitter.estimate_noise(fit)
+    error_between_sensors = fitter.error_at_hidden_sensors(fit, held, noise)
+    fitter.fit(fit, noise, _STEPS)
+    network = fitter.network
+    error = max(error_between_sensors, relative_miss(network.factor, held))
+    differences = _differences(fitter.parts, np.log(network.conductances / fitter.drawn))
     return Fitted(_rewired(design, network.graph), noise, error, differences)
+
+
+class _Fitter:
+    """Fits one design's network again and again, each time from its conductances as drawn."""
+
+    def __init__(self, design: Grid, sensors: int, rng: Generator, progress: Progress) -> None:
+        self.sensors, self.rng, self.progress = sensors, rng, progress
+        self.network = Network(design.graph)
+        self.drawn = self.network.conductances
+        self.parts = parts = _parts(design, self.network, rng)
+        factors = (
+            (parts.kind, _KIND),
+            (parts.region, _REGION),
+            (parts.fine_region, _FINE_REGION),
+            (parts.kind_in_region, _KIND_IN_REGION),
+            (np.arange(len(self.drawn)), _OWN),
+        )
+        self.prior = Prior(sp.hstack([_membership(labels) * spread for labels, spread in factors]).tocsr())
+
+    def fit(self, samples: Samples, noise: float, steps: int) -> None:
+        is_known = ~np.isnan(samples.x)
+        if is_known.all():
+            samples = samples.independent()
+            counts = np.ones(samples.count)
+        else:
+            samples, counts = replace(samples, x=np.nan_to_num(samples.x)), is_known
+        self.network.set(self.drawn)
+        misfit = Misfit(samples, counts * np.sqrt(self.sensors) / noise)
+        calibrate(self.network, misfit, self.prior, None, steps, self.rng, self.progress)
+
+    def estimate_noise(self, samples: Samples) -> float:
+        training, check = samples.split(self.rng) if samples.count > 2 else (samples, samples)
+        noise = _FIRST_NOISE
+        for _ in range(_NOISE_ROUNDS):
+            self.fit(training, noise, _STEPS // 2)
+            noise = max(_LEAST_NOISE, relative_miss(self.network.factor, check))
+        return noise
+
+    def error_at_hidden_sensors(self, fit: Samples, held: Samples, noise: float) -> float:
+        """A fit can match its own sensors and be wrong between them, so some are hidden from one and then predicted."""
+        count = min(self.sensors - 1, max(_FEWEST_HELD_OUT, round(_SENSORS_HELD_OUT * self.sensors)))
+        hidden = np.zeros(self.sensors, bool)
+        hidden[self.rng.choice(self.sensors, count, replace=False)] = True
+        self.fit(fit.at_sensors(~hidden), noise, _STEPS)
+        return relative_miss(self.network.factor, held.at_sensors(hidden)) if count else 0.0
 
 
 def _membership(labels: Index) -> sp.csr_matrix:
@@ -98,31 +129,33 @@ def _membership(labels: Index) -> sp.csr_matrix:
 
 
 def _parts(grid: Grid, network: Network, rng: Generator) -> _Parts:
-    """Without layers in the names, kinds go by decade of conductance; without coordinates, regions are clusters."""
+    places = places_of(grid.design)
+    placed_name = first_of_each(np.where(places.layer >= 0, grid.design.node, -1), grid.design.size)
+    kind, kind_names = _kinds(grid, network, np.where(placed_name >= 0, places.layer[placed_name], -1))
+    if np.mean(placed_name >= 0) < _LEAST_PLACED:
+        fine, region = (_clusters(grid.graph, across**2, rng) for across in (2 * _TILES, _TILES))
+        names = [f"around {grid.design.node_name(node)}" for node in first_of_each(region, region.max() + 1)]
+    else:
+        points = np.where(placed_name[:, None] >= 0, np.column_stack([places.x, places.y])[placed_name], np.nan)
+        fine, region = (tile_of(points, across, across) + 1 for across in (2 * _TILES, _TILES))
+        tiles = [f"in tile {k % _TILES},{k // _TILES} of {_TILES}x{_TILES}" for k in range(_TILES**2)]
+        names = ["with no place", *tiles]
+    return _Parts(kind, region[network.heads], fine[network.heads], kind_names, names)
+
+
+def _kinds(grid: Grid, network: Network, layer: Index) -> tuple[Index, list[str]]:
+    """Each conductance's kind, and the kinds' names. Where neither end has a `layer`, they go by powers of ten."""
     design, heads, is_pad = grid.design, network.heads, network.tails < 0
-    places = places_of(design)
-    placed = first_of_each(np.where(places.layer >= 0, design.node, -1), design.size)
-    layer = np.where(placed >= 0, places.layer[placed], -1)
     low, high = np.sort([layer[heads], layer[np.where(is_pad, heads, network.tails)]], axis=0)
     decade = np.where(high < 0, np.floor(-np.log10(network.conductances)), 0)
     net = np.searchsorted(design.levels, design.node_supply[heads])
     kinds, kind = np.unique(np.column_stack([is_pad, low, high, decade, net]).astype(int), axis=0, return_inverse=True)
-    layers, kind_names = [*places.layers, "the package" if design.thermal else "unplaced nodes"], []
+    layers, names = [*places_of(design).layers, "the package" if design.thermal else "unplaced nodes"], []
     for pad, a, b, power, level in kinds.tolist():
         where = f"of about 1e{power}" if b < 0 else f"in {layers[a]}" if a == b else f"from {layers[a]} to {layers[b]}"
         suffix = "" if design.thermal else f", net {design.net_name(design.levels[level])}"
-        kind_names.append(f"{'pads' if pad else 'resistors'} {where}{suffix}")
-    if np.mean(placed >= 0) < 0.5:
-        fine, region = (_clusters(grid.graph, count**2, rng) for count in (2 * _TILES, _TILES))
-        names = [f"around {design.node_name(node)}" for node in first_of_each(region, region.max() + 1)]
-    else:
-        points = np.where(placed[:, None] >= 0, np.column_stack([places.x, places.y])[placed], np.nan)
-        fine, region = (tile_of(points, count, count) + 1 for count in (2 * _TILES, _TILES))
-        names = [
-            "with no place",
-            *(f"in tile {k % _TILES},{k // _TILES} of {_TILES}x{_TILES}" for k in range(_TILES**2)),
-        ]
-    return _Parts(kind.ravel(), region[heads], fine[heads], kind_names, names)
+        names.append(f"{'pads' if pad else 'resistors'} {where}{suffix}")
+    return kind.ravel(), names
 
 
 def _clusters(graph: Graph, count: int, rng: Generator) -> Index:

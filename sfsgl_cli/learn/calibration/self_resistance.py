@@ -13,7 +13,11 @@ from sfsgl_cli.linalg.inverse import selected_inverse
 from sfsgl_cli.model.arrays import Vector, sum_by
 
 _SKETCH_WIDTH = 64
+"""Random currents solved at a time."""
+_SKETCH_NODES, _FEWEST_SKETCHES, _MOST_SKETCHES = 400_000, 3, 24
+"""Sketches times nodes is held near the first, which gives small grids precision and large ones a bounded cost."""
 _NUDGE = 1e-4
+"""The relative change of the voltages over which the gradient is taken as a difference."""
 
 
 def estimate_diagonal(factor: Factor, modes: Samples, rng: Generator) -> Vector:
@@ -25,7 +29,7 @@ def estimate_diagonal(factor: Factor, modes: Samples, rng: Generator) -> Vector:
     values = np.concatenate([roots, -roots, np.sqrt(graph.pads[padded])])
     root = sp.csr_matrix((values, (rows, columns)), shape=(graph.size, len(edges) + len(padded)))
     diagonal = modes.x**2 @ (1 / power)
-    sketches = int(np.clip(400_000 // graph.size, 3, 24))
+    sketches = int(np.clip(_SKETCH_NODES // graph.size, _FEWEST_SKETCHES, _MOST_SKETCHES))
     for _ in range(sketches):
         currents = root @ rng.standard_normal((root.shape[1], _SKETCH_WIDTH))
         rest = factor.solve(currents) - modes.x @ (modes.x.T @ currents / power[:, None])

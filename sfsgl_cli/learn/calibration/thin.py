@@ -18,7 +18,10 @@ from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.runtime.progress import Progress
 
 _MODES, _MEASURED = 64, 32
-_SWEEPS, _ROUNDS, _STEPS = 60, 10, 80
+"""The most smooth modes, and measurements, that the thinned graph is fitted to. Each costs two solves a step."""
+_SWEEPS, _ROUNDS = 60, 10
+"""SF-SGL is given more of both than for a backbone, since here no refinement follows to mend its choice."""
+_MATCHING_STEPS, _STEPS = 4, 80
 _PRECISION = 1e6
 """Of every target against the starting conductances, which matter only where no target does."""
 _WORKLOAD, _RANDOM, _MODE_POWER, _OWN_RESISTANCE = 16.0, 0.3, 3.0, 30.0
@@ -26,12 +29,13 @@ _WORKLOAD, _RANDOM, _MODE_POWER, _OWN_RESISTANCE = 16.0, 0.3, 3.0, 30.0
 
 
 def thin(graph: Graph, samples: Samples, edges: int, rng: Generator, progress: Progress) -> tuple[Graph, list[int]]:
+    """The graph with at most `edges` edges, or a spanning forest; and the node count of each level of SF-SGL."""
     progress("Thinning", 0, 0)
     chosen, levels = learn_multilevel(graph, None, Schedule(edges, sweeps=_SWEEPS, rounds=_ROUNDS), rng)
     fit, check = samples.split(rng)
     misfit, own = _targets(Factor(graph), fit, rng)
     network = Network(graph.with_edges(chosen))
-    match_differences(network, misfit.samples, 4)
+    match_differences(network, misfit.samples, _MATCHING_STEPS)
     prior = Prior.independent(np.ones(len(network.conductances)))
     calibrate(network, misfit, prior, lambda now: relative_miss(now.factor, check), _STEPS, rng, progress, own.evaluate)
     return network.graph, levels

@@ -1,4 +1,4 @@
-"""Merge the nodes that noise cannot tell apart.
+"""Merge *twins*: nodes that noise cannot tell apart.
 
 Across a strong edge the voltage is below the noise, and the noise times that edge's weight swamps both ends'
 equations. Summing the equations cancels the edge, and the weak edges that leave the cluster stand out again.
@@ -14,6 +14,7 @@ from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.runtime.compiled import kernel
 
 _LARGEST = 12
+"""Nodes in a cluster. A larger one would have more edges than one equation can fit."""
 
 
 def clusters(x: Matrix, near: Graph, reach: float) -> Index:

@@ -16,6 +16,7 @@ from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.runtime.progress import Progress
 
 PAPER_DENSITY = 1.05
+"""Edges a node, within the range of the paper's results."""
 _LISTED = 12
 """Neighbours kept for each node: the kNN graph takes the first `k`, and refinement tries them all."""
 
@@ -24,41 +25,46 @@ _LISTED = 12
 class Backbone:
     graph: Graph
     nearest: Index
+    """Each node's likeliest neighbours, -1 for none."""
     levels: list[int]
+    """The node count of each level of SF-SGL, finest first."""
     grounded: bool
 
 
 def learn_backbone(
     x: Matrix, y: Matrix | None, net: Index, grounded: bool, options: LearnOptions, rng: Generator, progress: Progress
 ) -> Backbone:
-    """Where the grid has a supply, that is one more node, at voltage zero, and the edges to it are pads.
+    """A sparse graph from the voltages `x`. `net` labels the nodes that may be joined.
 
-    The currents `y` do not affect the graph. They improve the lists of neighbours that refinement starts from.
+    If the grid is `grounded`, its supply is one more node, at voltage zero, and the edges to it are pads. The currents
+    `y` do not affect the graph. They improve the lists of neighbours that refinement starts from.
     """
-    size = len(x)
-    points, net = (np.vstack([x, np.zeros(x.shape[1])]), np.append(net, -1)) if grounded else (x, net)
+    size, points = len(x), x
+    if grounded:
+        points, net = np.vstack([x, np.zeros(x.shape[1])]), np.append(net, -1)
     progress("Finding nearest neighbours", 0, 0)
     count = max(_LISTED, options.neighbours)
-    nearest, guesses = (
-        (nearest_neighbours(points, count),) * 2 if y is None else nearest_with_currents(points, y, count)
-    )
+    if y is None:
+        nearest = guesses = nearest_neighbours(points, count)
+    else:
+        nearest, guesses = nearest_with_currents(points, y, count)
     knn = knn_graph(points, nearest, options.neighbours, net)
-    edges = int((options.density or PAPER_DENSITY) * size)
     progress("Learning the backbone", 0, 0)
+    edges = int((options.density or PAPER_DENSITY) * size)
+    chosen, levels = np.ones(len(knn.heads), bool), [knn.size]
     if options.method == "sf-sgl":
         chosen, levels = learn_multilevel(knn, points, Schedule(edges, options.coarsest, options.sweeps), rng)
     elif options.method == "sgl":
-        chosen, levels = (
-            learn_single_level(knn, options, edges if options.density else len(knn.heads), progress),
-            [knn.size],
-        )
-    else:
-        chosen, levels = np.ones(len(knn.heads), bool), [knn.size]
-    graph = knn.with_edges(chosen)
-    is_pad = graph.tails == size
-    pads = sum_by(graph.heads[is_pad], graph.weights[is_pad], size)
-    graph = Graph(graph.heads[~is_pad], graph.tails[~is_pad], graph.weights[~is_pad], pads)
+        chosen = learn_single_level(knn, options, edges if options.density else len(knn.heads), progress)
+    graph = _with_supply_as_pads(knn.with_edges(chosen), supply=size)
     return Backbone(graph, np.where(guesses < size, guesses, -1)[:size], [levels[0] - grounded, *levels[1:]], grounded)
+
+
+def _with_supply_as_pads(graph: Graph, supply: int) -> Graph:
+    """`supply` is the number after the last true node's."""
+    is_pad = graph.tails == supply
+    pads = sum_by(graph.heads[is_pad], graph.weights[is_pad], supply)
+    return Graph(graph.heads[~is_pad], graph.tails[~is_pad], graph.weights[~is_pad], pads)
 
 
 def scale_edges(graph: Graph, samples: Samples) -> Graph:

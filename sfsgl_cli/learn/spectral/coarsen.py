@@ -13,8 +13,11 @@ from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.runtime.compiled import kernel
 
 _SWEEPS = 6
+"""Enough to make neighbours' values alike, which is all that merging asks of the embedding."""
 _CLUSTER = 4
+"""Nodes in a cluster. One that is left over may join a cluster of up to four times as many."""
 _LEAST_SHRINK = 0.8
+"""Coarsening ends at a level that would keep more than this share of the nodes, as around a hub."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +51,7 @@ def coarsen(graph: Graph, features: Matrix | None, coarsest: int, rng: Generator
 
 
 def _aggregate(graph: Graph, rng: Generator) -> Index:
-    """Embedding distance is divided by the weight, so that a weak edge does not pass for close by chance."""
+    """Each node's cluster. Distance is divided by the weight, so that a weak edge does not pass for short by chance."""
     distance = squared_distances(smooth_embedding(graph, _SWEEPS, rng), graph.heads, graph.tails) / graph.weights
     seed = _match(graph.size, graph.heads, graph.tails, np.argsort(distance, kind="stable"))
     return (np.cumsum(seed == np.arange(graph.size), dtype=np.int64) - 1)[seed]

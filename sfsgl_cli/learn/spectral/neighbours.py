@@ -14,7 +14,9 @@ from sfsgl_cli.runtime.threads import parallel_map
 _THOROUGH, _QUICK = (12, 32, 8), (8, 20, 3)
 """HNSW's links, build beam and extra search beam: for points that fit one slab, and for more."""
 _SLAB, _OVERLAP = 40_000, 0.02
+"""The most points in one index, so that it fits in cache; and the share that two slabs have in common."""
 _BUMP_SHARE = 0.25
+"""A node is weakly connected if its own current explains more than this share of its squared voltages."""
 _SAMPLES_A_PIECE = 8
 _JOIN_REACH = 3.0
 """Pieces are joined when the gap between them is within this many times the larger one's radius."""

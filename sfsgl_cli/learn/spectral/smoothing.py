@@ -8,6 +8,7 @@ from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.runtime.compiled import vector_kernel
 
 VECTORS = 8
+"""The dimension of an embedding."""
 
 
 def smooth_embedding(graph: Graph, sweeps: int, rng: Generator) -> Matrix:

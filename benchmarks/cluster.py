@@ -12,7 +12,7 @@ from sfsgl_cli.jobs.cluster import connect, result_of, spread
 from sfsgl_cli.model.results import Timings
 from sfsgl_cli.runtime.progress import silent
 from sfsgl_cli.verify.request.resolve import nets_of
-from sfsgl_cli.verify.worst_case.batches import Batches, Workplace
+from sfsgl_cli.verify.worst_case.batches import Batches, Execution
 from sfsgl_cli.verify.worst_case.exact import Shard, node_probes
 
 WORKERS, PROBES, LINK_BYTES = 100, 64, 1.25e8
@@ -29,7 +29,7 @@ def run() -> None:
     grid, timings = load("grid.sp"), Timings()
     (net,) = nets_of(grid, read_constraints(write("c.yaml", BLOCK_BUDGETS)))
     size = grid.graph.size
-    batches = Batches(grid, net, "auto", size, Workplace(), timings)
+    batches = Batches(grid, net, "auto", size, Execution(), timings)
     shard, payload = Shard(node_probes(np.arange(PROBES) * 997, size)), pickle.dumps((batches.graph, net))
     factoring, work = (
         timings.chol + timings.sol,

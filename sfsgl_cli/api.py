@@ -19,7 +19,7 @@ from sfsgl_cli.model.results import Solution, Verification
 from sfsgl_cli.model.verdict import Policy
 from sfsgl_cli.simulate.static import solve_static
 from sfsgl_cli.verify import compare
-from sfsgl_cli.verify.worst_case.batches import Workplace
+from sfsgl_cli.verify.worst_case.batches import Execution
 
 
 def read_grid(path: str | Path, cells: str | None = None, ambient: str | None = None, **files: str | Path) -> Grid:
@@ -73,7 +73,7 @@ def verify_grid(
 ) -> Verification:
     options = verify.VerifyOptions(None, nodes, gap, None, solver, edges, edge_limit, cell_peak=cell_peak, seed=seed)
     options = replace(options, waive=Policy.parse(waive, where="waive").waive, strict=strict)
-    return verify.verify_with(grid, _constraints(constraints, limit), options, Workplace())[0]
+    return verify.verify_with(grid, _constraints(constraints, limit), options, Execution())[0]
 
 
 def compare_grids(

@@ -82,6 +82,7 @@ MOVED = {
     "verify.request.budgets:resolve": "verify.request.resolve:resolve",
     "verify.results.floorplan:by_cell": "verify.request.cells:by_cell",
     "verify.sensitivity": "verify.worst_case.sensitivity",
+    "verify.worst_case.batches:Workplace": "verify.worst_case.batches:Execution",
 }
 """Old to new, inside this package: `module`, or `module:name`. A name's old module is given as it is called today."""
 _PREFIX = "sfsgl_cli."

@@ -19,7 +19,7 @@ from sfsgl_cli.verify.advice.draft import draft_groups
 from sfsgl_cli.verify.advice.headroom import Headroom, largest_totals
 from sfsgl_cli.verify.request.checks import check_limit
 from sfsgl_cli.verify.request.resolve import nets_of
-from sfsgl_cli.verify.worst_case.batches import Workplace
+from sfsgl_cli.verify.worst_case.batches import Execution
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ def budget_files(
         check_limit(grid.design, constraints.limit)
         units, nets = (
             Units(grid.design.thermal is not None),
-            largest_totals(grid, constraints, Workplace(progress=progress)),
+            largest_totals(grid, constraints, Execution(progress=progress)),
         )
         constraints = replace(constraints, total=_common_total(nets, "W" if units.thermal else "A"))
         findings = [_finding(net, units) for net in nets]

@@ -34,7 +34,7 @@ from sfsgl_cli.runtime.progress import Progress, silent
 from sfsgl_cli.verify.driver import verify_grid
 from sfsgl_cli.verify.request.edges import EdgeChoice
 from sfsgl_cli.verify.request.scope import Scope, sample_names
-from sfsgl_cli.verify.worst_case.batches import Workplace
+from sfsgl_cli.verify.worst_case.batches import Execution
 
 
 @dataclass(frozen=True)
@@ -101,7 +101,7 @@ def _edge_choice(options: VerifyOptions) -> EdgeChoice | None:
 
 
 def verify_with(
-    grid: Grid, constraints: Constraints, options: VerifyOptions, place: Workplace
+    grid: Grid, constraints: Constraints, options: VerifyOptions, place: Execution
 ) -> tuple[Verification, Regressions | None]:
     """Verify at the corner that the options give, and against their baseline."""
     grid = grid if options.resistance_scale == 1 else grid.with_resistances_scaled(options.resistance_scale)
@@ -144,7 +144,7 @@ def verify_files(
             if folder:
                 check_writable(folder / "nodes.csv", inputs)
             hashes = file_hashes(inputs)
-            result, regressions = verify_with(grid, constraints, options, Workplace(runner, checkpoints, progress))
+            result, regressions = verify_with(grid, constraints, options, Execution(runner, checkpoints, progress))
         summary = summarise(result, hashes)
         if regressions:
             summary["baseline"] = regressions.summary()

@@ -13,7 +13,7 @@ from sfsgl_cli.runtime.errors import InputError
 from sfsgl_cli.verify.all_nodes.nodes import check_nodes, standing_change
 from sfsgl_cli.verify.request.budgets import Budgets, Net
 from sfsgl_cli.verify.request.resolve import nets_of
-from sfsgl_cli.verify.worst_case.batches import Batches, Workplace
+from sfsgl_cli.verify.worst_case.batches import Batches, Execution
 from sfsgl_cli.verify.worst_case.exact import maximiser_for
 
 _SAFETY = 1 - 1e-8
@@ -29,13 +29,13 @@ class Headroom:
     limiting_node: str
 
 
-def largest_totals(grid: Grid, constraints: Constraints, place: Workplace | None = None) -> list[Headroom]:
+def largest_totals(grid: Grid, constraints: Constraints, place: Execution | None = None) -> list[Headroom]:
     """For each loaded net, under the groups and the limit of `constraints`; their total is set aside."""
     nets = nets_of(grid, replace(constraints, total=Quantity(1.0, "%")))
-    return [_largest_total(grid, net, place or Workplace()) for net in nets if net.budgets.peak.any()]
+    return [_largest_total(grid, net, place or Execution()) for net in nets if net.budgets.peak.any()]
 
 
-def _largest_total(grid: Grid, net: Net, place: Workplace) -> Headroom:
+def _largest_total(grid: Grid, net: Net, place: Execution) -> Headroom:
     """Find the worst node, lower the total until that node passes, and repeat until the worst node does."""
     assert net.limit is not None
     total = peak = float(net.budgets.caps[-net.budgets.totals :].max())

@@ -11,10 +11,11 @@ from sfsgl_cli.verify.worst_case.exact import node_probes
 _FEW_NODES = 256
 """Up to this many nodes, solving them all is less work than bounding them."""
 _CHEAP_LPS = 20_000
+"""The same where a node costs no solve, and one small LP."""
 
 
 def standing_change(grid: Grid, batches: Batches) -> Vector:
-    """How far each of the net's nodes is above its supply with no load on. Bounding uses up the factor: ask first."""
+    """How far each of the net's nodes is above its supply with no load on. Ask before bounding alters the factor."""
     return np.zeros(batches.graph.size) if grid.feed is None else batches.factor.solve(grid.feed[batches.net.nodes])
 
 
@@ -25,8 +26,9 @@ def check_nodes(
     net, solver, size = batches.net, batches.solver, batches.graph.size
     values: Vector = np.full(size, np.nan)
     if solver.one_signed and not net.budgets.can_bind.any():
+        # Every load pushes the same way and no budget binds, so all at their peaks is the worst for every node.
         values[nodes] = np.abs(batches.factor.solve(net.injection @ net.budgets.peak))[nodes]
-    elif gap == 0 or size <= _FEW_NODES or (solver.by_load and (solver.maximiser.name != "highs" or size < _CHEAP_LPS)):
+    elif gap == 0 or _is_cheap_to_solve_all(batches):
         values[nodes] = batches.worst(node_probes(nodes, size), "Solving nodes")[0]
     else:
         wanted = np.zeros(size, bool)
@@ -35,14 +37,19 @@ def check_nodes(
     return Bounds.tight(values)
 
 
+def _is_cheap_to_solve_all(batches: Batches) -> bool:
+    solver, size = batches.solver, batches.graph.size
+    needs_no_lp = solver.maximiser.name != "highs"
+    return size <= _FEW_NODES or (solver.by_load and (needs_no_lp or size < _CHEAP_LPS))
+
+
 def decide_thresholds(batches: Batches, bounds: Bounds, design: Design, thresholds: Vector) -> Bounds:
     """Solve the nodes whose bounds straddle the threshold of one of their names."""
     names = np.flatnonzero(np.append(batches.net.nodes, False)[design.node])
     nodes, at = renumbering(batches.net.nodes)[design.node[names]], thresholds[names]
     nodes = np.unique(nodes[(bounds.lower[nodes] <= at) & (at < bounds.upper[nodes])])
     if len(nodes):
-        bounds.lower[nodes] = bounds.upper[nodes] = batches.worst(
-            node_probes(nodes, batches.graph.size), "Solving nodes"
-        )[0]
+        values, _ = batches.worst(node_probes(nodes, batches.graph.size), "Solving nodes")
+        bounds.lower[nodes] = bounds.upper[nodes] = values
         bounds.exact[nodes] = True
     return bounds

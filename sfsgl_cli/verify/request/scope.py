@@ -17,6 +17,7 @@ class Scope:
     names: Index | None = None
     """Indices into the grid's names, to solve exactly. None bounds every node."""
     gap: float = 0.01
+    """The most that a node's two bounds may differ, as a share of its net's worst drop."""
     solver: str = "auto"
     edges: EdgeChoice | None = None
     edge_limit: Quantity | None = None
@@ -24,6 +25,10 @@ class Scope:
     """Lets each cell of a block vary by itself, up to this many times its even share."""
     thresholds: Vector | None = None
     """For each name, a further value (or NaN) that its bounds must not straddle."""
+
+    def for_finer_cells(self) -> "Scope":
+        """All nodes and no edges. Blocks stay whole if cells have no cap, or finer cells would always be hotter."""
+        return Scope(gap=self.gap, solver=self.solver, cell_peak=None if self.cell_peak == np.inf else self.cell_peak)
 
 
 def sample_names(design: Design, count: int, seed: int) -> Index:

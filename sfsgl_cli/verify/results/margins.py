@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
+import numpy as np
+
 from sfsgl_cli.model.grid import Grid
 from sfsgl_cli.model.results import Verification
 from sfsgl_cli.runtime.codes import DOUBT
@@ -10,6 +12,18 @@ from sfsgl_cli.runtime.findings import Finding, announce, report, withheld
 
 _MOST_FINER_NODES = 600_000
 """A floorplan is refined no further than this unasked: about half a minute's work."""
+
+
+def drop_unit(grid: Grid) -> str:
+    return "K" if grid.design.thermal else "V"
+
+
+def check_model_margins(result: Verification) -> None:
+    """On a learned grid, doubt each margin that is smaller than the model's error."""
+    for net in result.nets:
+        check_model_error(result.grid, f"net {net.name}", net.total_drop, net.limit, drop_unit(result.grid))
+    if edges := result.edges:
+        check_model_error(result.grid, "the edges", float(np.nanmax(edges.judged)), edges.limit, edges.unit)
 
 
 def check_model_error(grid: Grid, what: str, worst: float, limit: float | None, unit: str) -> None:
@@ -51,24 +65,22 @@ def with_finer_cells(result: Verification, verify: Callable[[Grid], Verification
     die = grid.design.thermal.die if grid.design.thermal else None
     if die is None or grid.regrid is None or margin is None or not 0 <= margin < _hidden(findings):
         return findings
-    factor, found = 2, None
+    factor = 2
     while grid.design.size * factor**2 <= _MOST_FINER_NODES:
         with withheld():
             finer = verify(grid.regrid(factor * die.rows, factor * die.columns))
-        found = factor, finer.nets[0].total_drop - result.nets[0].total_drop, _hidden(finer.findings)
-        if abs(margin - found[1]) >= found[2]:
+        added, still_hidden = finer.nets[0].total_drop - result.nets[0].total_drop, _hidden(finer.findings)
+        cells = f"{factor * die.rows}x{factor * die.columns}"
+        message = f"some blocks are small for its cells. With {cells} of them, the hottest changes by {added:+.3g} K."
+        size = max(added + still_hidden, 0.0)
+        findings = tuple(
+            replace(finding, message=message, size=size) if finding.code == "coarse-cells" else finding
+            for finding in findings
+        )
+        if abs(margin - added) >= still_hidden:
             break
         factor *= 2
-    if found is None:
-        return findings
-    factor, added, hidden = found
-    cells = f"{factor * die.rows}x{factor * die.columns}"
-    message = f"some blocks are small for its cells. With {cells} of them, the hottest changes by {added:+.3g} K."
-    measured = [
-        replace(finding, message=message, size=max(added + hidden, 0.0)) if finding.code == "coarse-cells" else finding
-        for finding in findings
-    ]
-    return tuple(measured)
+    return findings
 
 
 def _hidden(findings: Iterable[Finding]) -> float:

@@ -8,13 +8,21 @@ from sfsgl_cli.model.results import BudgetUse, NetResult
 from sfsgl_cli.verify.all_nodes.bounds import EXACT_WORST, Bounds
 from sfsgl_cli.verify.worst_case.batches import Batches
 
+_TIE_DIGITS = 11
+"""Drops that agree to this many digits differ only by rounding."""
+
 
 def summarise_net(design: Design, checked: Index, batches: Batches, bounds: Bounds, standing: Vector) -> NetResult:
-    net, rows, total = batches.net, np.flatnonzero(batches.net.nodes), bounds.upper + standing
+    """`checked` are the names asked for. `bounds` and `standing` are by the net's nodes."""
+    net, rows = batches.net, np.flatnonzero(batches.net.nodes)
     is_own, solved = design.node_supply[rows] == net.supply, np.flatnonzero(bounds.exact)
-    top, most_loaded = _highest(solved, total), _highest(solved, bounds.upper)[0]
-    *names, worst_name = (checked[np.argmax(design.node[checked] == row)] for row in rows[[*top, most_loaded]])
-    pattern, uses = _reason(batches, int(top[0]), len(design.loads))
+    total = bounds.upper + standing
+
+    def name_of(node: int) -> int:
+        return int(checked[np.argmax(design.node[checked] == rows[node])])
+
+    worst_nodes = _worst_first(solved, total)
+    pattern, uses = _pattern_and_budgets(batches, int(worst_nodes[0]), len(design.loads))
     return NetResult(
         name=net.name,
         supply=net.supply,
@@ -24,8 +32,8 @@ def summarise_net(design: Design, checked: Index, batches: Batches, bounds: Boun
         checked=int(np.sum(~np.isnan(bounds.upper))),
         solved_exactly=len(solved),
         worst_drop=float(np.nanmax(bounds.upper)),
-        worst_node=design.names[worst_name],
-        worst_names=np.array(names),
+        worst_node=design.names[name_of(_worst_first(solved, bounds.upper)[0])],
+        worst_names=np.array([name_of(node) for node in worst_nodes]),
         limit=net.limit,
         violations=0 if net.limit is None else int(np.sum(total > net.limit)),
         budgets=uses,
@@ -35,13 +43,13 @@ def summarise_net(design: Design, checked: Index, batches: Batches, bounds: Boun
     )
 
 
-def _highest(nodes: Index, values: Vector) -> Index:
+def _worst_first(nodes: Index, values: Vector) -> Index:
     """Nodes that tie but for rounding go in the deck's order, so that every back end names the same one."""
-    ranks = np.round(values[nodes] / (values[nodes].max() or 1.0), 11)
+    ranks = np.round(values[nodes] / (values[nodes].max() or 1.0), _TIE_DIGITS)
     return nodes[np.argsort(-ranks, kind="stable")[:EXACT_WORST]]
 
 
-def _reason(batches: Batches, node: int, loads: int) -> tuple[Vector, list[BudgetUse]]:
+def _pattern_and_budgets(batches: Batches, node: int, loads: int) -> tuple[Vector, list[BudgetUse]]:
     """The value of each of the design's loads in this node's worst case, and each budget's part in it."""
     net, budgets = batches.net, batches.net.budgets
     if not len(net.loads):

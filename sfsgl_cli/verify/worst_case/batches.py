@@ -44,7 +44,7 @@ def run_on_threads(batches: "Batches", shards: list[Shard]) -> Iterator[tuple[in
 
 
 @dataclass(frozen=True)
-class Workplace:
+class Execution:
     """Where the work runs, where it is kept, and who is told. None of it changes a result."""
 
     runner: Runner = run_on_threads
@@ -55,7 +55,7 @@ class Workplace:
 class Batches:
     """One net, factored and ready for probes."""
 
-    def __init__(self, grid: Grid, net: Net, solver: str, planned: int, place: Workplace, timings: Timings) -> None:
+    def __init__(self, grid: Grid, net: Net, solver: str, planned: int, place: Execution, timings: Timings) -> None:
         self.net, self.solver_name, self.place, self.timings = net, solver, place, timings
         place.progress(f"Factoring net {net.name}", 0, 0)
         began, by_load = time.perf_counter(), solves_by_load(net, planned)

@@ -15,24 +15,30 @@ from sfsgl_cli.model.quantity import Quantity
 def draft_groups(design: Design, budget: Quantity, tiles: tuple[int, int] | None = None) -> list[tuple[Group, str]]:
     """Groups, each with a remark for the reader: blocks found from load names, or else tiles."""
     names, peak = design.loads.names, design.loads.peak
-    unit = "W" if design.thermal else "A"
     if tiles is None and design.thermal and design.thermal.die and len(names) <= FEW_LOADS:
         whole = Quantity(1.0, "%")
         return [(Group(whole, name, (glob.escape(name),)), f"peak {w:.4g} W") for name, w in zip(names, peak)]
     if tiles is None and (pattern := block_pattern(names)):
-        labels, blocks = captures(names, pattern)
-        if len(blocks) > FEW_LOADS:
-            return [(Group(budget, each=pattern), f"{len(blocks):,} blocks")]
-        groups = []
-        for label, block in enumerate(blocks):
-            members = np.flatnonzero(labels == label)
-            prefixes = {_prefix(name, pattern).lower(): _prefix(name, pattern) for name in names.take(members)}
-            group = Group(budget, block, tuple(glob.escape(prefix) + "*" for prefix in prefixes.values()))
-            groups.append((group, f"{len(members):,} loads, peak {peak[members].sum():.4g} {unit} in all nets"))
-        return sorted(groups, key=lambda entry: entry[0].name or "")
+        return _groups_by_name(design, pattern, budget)
     if tiles or not np.isnan(load_centres(design, design.loads.spread)).all():
         return [(Group(budget, tiles=tiles or TILES), "one group for each tile")]
     return []
+
+
+def _groups_by_name(design: Design, pattern: str, budget: Quantity) -> list[tuple[Group, str]]:
+    """A group for each block that `pattern` captures; or, if they are too many to edit one by one, the pattern."""
+    names, unit = design.loads.names, "W" if design.thermal else "A"
+    labels, blocks = captures(names, pattern)
+    if len(blocks) > FEW_LOADS:
+        return [(Group(budget, each=pattern), f"{len(blocks):,} blocks")]
+    groups = []
+    for label, block in enumerate(blocks):
+        members = np.flatnonzero(labels == label)
+        prefixes = {_prefix(name, pattern).lower(): _prefix(name, pattern) for name in names.take(members)}
+        group = Group(budget, block, tuple(glob.escape(prefix) + "*" for prefix in prefixes.values()))
+        peak = design.loads.peak[members].sum()
+        groups.append((group, f"{len(members):,} loads, peak {peak:.4g} {unit} in all nets"))
+    return sorted(groups, key=lambda entry: entry[0].name or "")
 
 
 def _prefix(name: str, pattern: str) -> str:

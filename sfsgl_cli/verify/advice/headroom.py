@@ -18,6 +18,9 @@ from sfsgl_cli.verify.worst_case.exact import maximiser_for
 
 _SAFETY = 1 - 1e-8
 """The search aims this far inside the limit, so that rounding cannot turn its answer into a violation."""
+_ACCEPTED = (1 + _SAFETY) / 2
+"""Of the limit: halfway from the aim, so that a total which was aimed at is always accepted."""
+_PRECISION = 1e-10
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,7 @@ def _largest_total(grid: Grid, net: Net, place: Execution) -> Headroom:
         bounds = check_nodes(batches, own, np.inf, None, standing)
         worst = int(np.argmax(np.where(bounds.exact, bounds.upper + standing, -1)))
         name, room = grid.design.node_name(np.flatnonzero(net.nodes)[worst]), net.limit - standing[worst]
-        if bounds.upper[worst] <= room * (1 + _SAFETY) / 2:
+        if bounds.upper[worst] <= room * _ACCEPTED:
             return Headroom(net.name, total, peak, name)
         if room <= 0:
             raise InputError(f"{grid.origin}: no total passes: {name} is over the limit with no load on.")
@@ -61,7 +64,7 @@ def _with_total(budgets: Budgets, total: float) -> Budgets:
 def _total_for(cost: Vector, budgets: Budgets, limit: float, failing: float) -> float:
     """Bisect on one node's sensitivities, which needs no further solve."""
     passing = min(failing, limit / cost.max() / budgets.totals)
-    while failing - passing > 1e-10 * failing and passing > 0:
+    while failing - passing > _PRECISION * failing and passing > 0:
         middle = (passing * failing) ** 0.5
         maximiser = maximiser_for(_with_total(budgets, middle), "auto")
         costs = cost[maximiser.order][None]

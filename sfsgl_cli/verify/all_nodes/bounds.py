@@ -14,6 +14,7 @@ import scipy.sparse as sp
 
 from sfsgl_cli.model.arrays import Index, Mask, Vector, sum_by
 from sfsgl_cli.runtime.compiled import kernel
+from sfsgl_cli.verify.request.budgets import Net
 from sfsgl_cli.verify.worst_case.batches import Batches
 from sfsgl_cli.verify.worst_case.exact import node_probes
 
@@ -21,14 +22,24 @@ EXACT_WORST = 10
 """This many of a net's worst nodes are always solved exactly."""
 _FIRST_BATCH = 128
 _GROWTH = 0.4
+"""A round solves this share of the nodes solved so far. Each round costs a factorisation, so rounds must be few."""
+_SHARD = 64
+"""A round's count is a multiple of this, so that no block of solves runs part empty."""
+_ERROR_ALLOWANCE, _LEAST_ALLOWANCE = 10, 1e-10
+"""Upper bounds are raised by this many times the measured relative error of a solve, and by at least this."""
+_INSIDE_GAP, _AT_LIMIT = 1 - 1e-6, 1 + 1e-9
+"""Factors on the gap and on the limit, so that rounding, here or in a written file, cannot cross either."""
 _STIFFNESS_POWER = 0.35
 """Holding a strongly connected node lowers the bound over a wider area, so such nodes are solved sooner."""
 _FLOOR_SLACK = 0.2
-"""A pattern is solved forward when it beats the floor at its own node by this share of the allowed gap."""
+"""A node's worst pattern may raise other nodes' lower bounds too, at the cost of a solve. That is spent only if it
+raised the node's own by more than this share of the allowed gap."""
 
 
 @dataclass(frozen=True, eq=False)
 class Bounds:
+    """On each node's worst case. They are equal at the nodes that were solved, which are `exact`."""
+
     lower: Vector
     upper: Vector
     exact: Mask
@@ -45,55 +56,87 @@ def bound_nodes(
 
     The limit applies to a node's worst drop plus its `standing` drop. Nodes that are not `wanted` get NaN.
     """
-    graph, size = batches.graph, batches.graph.size
-    wanted = np.ones(size, bool) if wanted is None else wanted
-    neighbours, stiffness = graph.adjacency(), graph.degrees() ** _STIFFNESS_POWER
-    pushes = batches.net.injection @ sp.diags(batches.net.budgets.peak)
-    push = np.maximum(*(np.asarray((sign * pushes).maximum(0).sum(axis=1)).ravel() for sign in (1, -1)))
-    rounding = 1 + max(1e-10, 10 * batches.error)
-    lower, upper, exact = np.zeros(size), batches.factor.solve(push) * rounding, np.zeros(size, bool)
-    while True:
-        worst = float(lower[wanted].max())
-        urgency = _urgency(lower, upper, exact, gap * worst, limit if standing is None else None, wanted)
-        if standing is not None:
-            urgency = np.maximum(urgency, _urgency(lower + standing, upper + standing, exact, np.inf, limit, wanted))
-        urgency *= stiffness
-        unsettled = np.flatnonzero(urgency > 0)
-        batches.place.progress(f"Bounding nodes, net {batches.net.name}", size - len(unsettled), size)
-        if not len(unsettled):
-            return Bounds(np.where(wanted, np.minimum(lower, upper), np.nan), np.where(wanted, upper, np.nan), exact)
-        count = max(_FIRST_BATCH, int(_GROWTH * exact.sum()) // 64 * 64)
-        ranked = unsettled[np.argsort(-urgency[unsettled], kind="stable")]
-        chosen = np.sort(_spread_out(neighbours.indptr, neighbours.indices, ranked, count))
-        known = lower[chosen] + _FLOOR_SLACK * min(gap, 1.0) * worst
-        values, floor = batches.worst(node_probes(chosen, size), None, known)
-        lower = np.where(exact, lower, np.maximum(lower, floor))
-        lower[chosen], upper[chosen], exact[chosen] = values, values, True
-        if len(chosen) < len(unsettled):
-            upper = np.where(exact, upper, np.minimum(upper, _ceiling(batches, push, exact, upper) * rounding))
+    wanted = np.ones(batches.graph.size, bool) if wanted is None else wanted
+    bounding = _Bounding(batches, gap, limit, standing, wanted)
+    while len(open_nodes := bounding.open_nodes()):
+        chosen = bounding.choose(open_nodes)
+        bounding.solve(chosen)
+        if len(chosen) < len(open_nodes):
+            bounding.lower_the_ceiling()
+    lower = np.minimum(bounding.lower, bounding.upper)
+    return Bounds(np.where(wanted, lower, np.nan), np.where(wanted, bounding.upper, np.nan), bounding.exact)
 
 
-def _urgency(lower: Vector, upper: Vector, exact: Mask, allowed: float, limit: float | None, wanted: Mask) -> Vector:
-    """Positive where a node needs more work."""
-    solved = np.sort(lower[exact])
-    rival = solved[-EXACT_WORST] if len(solved) >= EXACT_WORST else 0.0
-    unsettled = (upper - lower > allowed * (1 - 1e-6)) | (upper > rival)
-    if limit is not None:
-        unsettled |= (lower <= limit * (1 + 1e-9)) & (upper > limit)
-    return np.where(unsettled & wanted & ~exact, np.maximum(upper - lower, 1e-200), 0.0)
+class _Bounding:
+    """One net's bounds, as they close in from round to round."""
+
+    def __init__(
+        self, batches: Batches, gap: float, limit: float | None, standing: Vector | None, wanted: Mask
+    ) -> None:
+        self.batches, self.gap, self.limit, self.standing, self.wanted = batches, gap, limit, standing, wanted
+        graph = batches.graph
+        self._neighbours = graph.adjacency()
+        self._stiffness = graph.degrees() ** _STIFFNESS_POWER
+        self._push = _largest_injection(batches.net)
+        self._allowance = 1 + max(_LEAST_ALLOWANCE, _ERROR_ALLOWANCE * batches.error)
+        self.lower = np.zeros(graph.size)
+        self.upper = batches.factor.solve(self._push) * self._allowance
+        self.exact = np.zeros(graph.size, bool)
+
+    @property
+    def _worst(self) -> float:
+        return float(self.lower[self.wanted].max())
+
+    def open_nodes(self) -> Index:
+        """The nodes whose bounds are not yet good enough, most urgent first."""
+        lower, upper = self.lower, self.upper
+        is_open = (upper - lower > self.gap * self._worst * _INSIDE_GAP) | self._may_be_among_worst(lower, upper)
+        if self.standing is not None:
+            lower, upper = lower + self.standing, upper + self.standing
+            is_open |= self._may_be_among_worst(lower, upper)
+        if self.limit is not None:
+            is_open |= (lower <= self.limit * _AT_LIMIT) & (upper > self.limit)
+        nodes = np.flatnonzero(is_open & self.wanted & ~self.exact)
+        size = len(self.exact)
+        self.batches.place.progress(f"Bounding nodes, net {self.batches.net.name}", size - len(nodes), size)
+        urgency = np.maximum(self.upper - self.lower, 0)[nodes] * self._stiffness[nodes]
+        return nodes[np.argsort(-urgency, kind="stable")]
+
+    def _may_be_among_worst(self, lower: Vector, upper: Vector) -> Mask:
+        solved = np.sort(lower[self.exact])
+        return upper > (solved[-EXACT_WORST] if len(solved) >= EXACT_WORST else 0.0)
+
+    def choose(self, open_nodes: Index) -> Index:
+        count = max(_FIRST_BATCH, int(_GROWTH * self.exact.sum()) // _SHARD * _SHARD)
+        return np.sort(_spread_out(self._neighbours.indptr, self._neighbours.indices, open_nodes, count))
+
+    def solve(self, nodes: Index) -> None:
+        """Solve these exactly. Their worst patterns also raise the lower bounds of the nodes around them."""
+        worth_spreading = self.lower[nodes] + _FLOOR_SLACK * min(self.gap, 1.0) * self._worst
+        values, floor = self.batches.worst(node_probes(nodes, len(self.exact)), None, worth_spreading)
+        self.lower = np.where(self.exact, self.lower, np.maximum(self.lower, floor))
+        self.lower[nodes] = self.upper[nodes] = values
+        self.exact[nodes] = True
+
+    def lower_the_ceiling(self) -> None:
+        """Solve with the exact nodes held at their values. Their edges become pads, so the pattern stays."""
+        began, batches, graph = time.perf_counter(), self.batches, self.batches.graph
+        cut = self.exact[graph.heads] | self.exact[graph.tails]
+        ends = np.append(graph.heads[cut], graph.tails[cut])
+        far_ends = np.append(graph.tails[cut], graph.heads[cut])
+        weights = np.tile(graph.weights[cut], 2)
+        held = replace(graph, weights=graph.weights * ~cut, pads=graph.pads + sum_by(ends, weights, graph.size))
+        batches.factor.refactor(held)
+        ceiling = batches.factor.solve(self._push + sum_by(ends, weights * self.upper[far_ends], graph.size))
+        self.upper = np.where(self.exact, self.upper, np.minimum(self.upper, ceiling * self._allowance))
+        batches.timings.chol += time.perf_counter() - began
 
 
-def _ceiling(batches: Batches, push: Vector, exact: Mask, values: Vector) -> Vector:
-    """Solve with the exact nodes held at their values. Their edges become pads, which keeps the factor's pattern."""
-    began, graph = time.perf_counter(), batches.graph
-    cut = exact[graph.heads] | exact[graph.tails]
-    ends, others = np.append(graph.heads[cut], graph.tails[cut]), np.append(graph.tails[cut], graph.heads[cut])
-    weights = np.tile(graph.weights[cut], 2)
-    held = replace(graph, weights=graph.weights * ~cut, pads=graph.pads + sum_by(ends, weights, graph.size))
-    batches.factor.refactor(held)
-    ceiling = batches.factor.solve(push + sum_by(ends, weights * values[others], graph.size))
-    batches.timings.chol += time.perf_counter() - began
-    return ceiling
+def _largest_injection(net: Net) -> Vector:
+    """For each node, the most current that its loads can put in, or take out, whichever is more."""
+    at_peak = net.injection @ sp.diags(net.budgets.peak)
+    inward, outward = (np.asarray((sign * at_peak).maximum(0).sum(axis=1)).ravel() for sign in (1, -1))
+    return np.maximum(inward, outward)
 
 
 @kernel

@@ -44,24 +44,15 @@ class GroupSelector:
         return load_centres(self.design, sp.identity(len(self.design.names), format="csc")[:, terminals])
 
     def split(self, group: Group, loads: Index, reach: Sparse) -> Iterator[tuple[str, Index]]:
-        """The name and the members (positions in `loads`) of each group that `group` makes in one net."""
+        """The name and the members (positions in `loads`) of each group that `group` makes in one net.
+
+        `reach` is the design's names by its loads, without the ends that are in other nets.
+        """
         if group not in self._by_name:
             self._by_name[group] = self._labels_by_name(group)
         labels, captured = self._by_name[group]
-        labels, tiles, (across, up) = labels[loads], np.zeros(len(loads), np.int64), group.tiles or (1, 1)
-        if group.region or group.tiles:
-            if self._centres is None or self._centres[0] is not reach:
-                self._centres = reach, load_centres(self.design, reach[:, loads])
-                if 0 < (lost := int(np.isnan(self._centres[1][:, 0]).sum())) < len(loads):
-                    report(
-                        "no-coordinates",
-                        group.where,
-                        f"{lost:,} loads have no coordinates, so no region or tile holds them.",
-                    )
-            centres = self._centres[1]
-            tiles = tile_of(centres, across, up, self._frame)
-            if group.region:
-                tiles[~np.all((centres >= group.region[:2]) & (centres <= group.region[2:]), axis=1)] = -1
+        labels, (across, up) = labels[loads], group.tiles or (1, 1)
+        tiles = self._tiles(group, loads, reach)
         inside = np.flatnonzero((labels >= 0) & (tiles >= 0))
         keys = pair_keys(labels[inside], tiles[inside], across * up)
         order = np.argsort(keys, kind="stable")
@@ -72,6 +63,21 @@ class GroupSelector:
             parts = group.name, captured[label], group.tiles and f"tile_{tile % across}_{tile // across}"
             unnamed = ",".join(group.loads) or "region " + ",".join(f"{v:g}" for v in group.region or ())
             yield ":".join(str(part) for part in parts if part) or unnamed, members
+
+    def _tiles(self, group: Group, loads: Index, reach: Sparse) -> Index:
+        """Each load's tile; -1 if it is outside the group's region, or the group goes by place and it has none."""
+        if not group.region and not group.tiles:
+            return np.zeros(len(loads), np.int64)
+        if self._centres is None or self._centres[0] is not reach:
+            self._centres = reach, load_centres(self.design, reach[:, loads])
+            if 0 < (unplaced := int(np.isnan(self._centres[1][:, 0]).sum())) < len(loads):
+                message = f"{unplaced:,} loads have no coordinates, so no region or tile holds them."
+                report("no-coordinates", group.where, message)
+        centres, (across, up) = self._centres[1], group.tiles or (1, 1)
+        tiles = tile_of(centres, across, up, self._frame)
+        if group.region:
+            tiles[~np.all((centres >= group.region[:2]) & (centres <= group.region[2:]), axis=1)] = -1
+        return tiles
 
     def _labels_by_name(self, group: Group) -> tuple[Index, list[str]]:
         names = self.design.loads.names

@@ -1,4 +1,4 @@
-"""Solve many probes: cut them into shards, hand those to threads or machines, and keep what is done."""
+"""Solve many probes: cut them into shards, hand those to threads or machines, keep what is done."""
 
 import hashlib
 import time
@@ -23,6 +23,9 @@ from sfsgl_cli.verify.request.budgets import Net
 from sfsgl_cli.verify.worst_case.exact import Answer, NetSolver, Shard, solves_by_load
 
 _MANY_PROBES = 1000
+"""From this many solves, a better ordering of the factor repays the time that it takes to find."""
+_PROBES_FOR_WIDE_SHARDS = 250
+"""Above this, shards of two blocks still leave every thread enough of them."""
 Record = dict[str, np.ndarray]
 Runner = Callable[["Batches", list[Shard]], Iterator[tuple[int, Answer]]]
 """Answers each shard once, in any order, giving its position in the list."""
@@ -80,14 +83,15 @@ class Batches:
         )
 
     def worst(self, probes: Sparse, step: str | None, known: Vector | None = None) -> tuple[Vector, Vector]:
-        """Each probe's worst case, and the floor that the patterns of those above `known` give every node."""
+        """Each probe's worst case, and a *floor*: a lower bound on every node's. `step` names the work, for progress.
+
+        The floor comes from the worst patterns of the probes whose results are above `known`, and is zero without it.
+        """
         count, store = probes.shape[1], self.place.store
-        cheap = self.solver.by_load and self.solver.maximiser.name != "highs"
-        parts = slices(count, self.solver.responder.width if cheap else LANES * (1 + (count > _MANY_PROBES // 4)))
         key = _digest(self.fingerprint, *_parts(probes), np.zeros(0) if known is None else known) if store else ""
         record = (store and store.load(key)) or {"values": np.full(count, np.nan), "floor": np.zeros(self.graph.size)}
         values, floor = record["values"], record["floor"]
-        parts = [part for part in parts if np.isnan(values[part]).any()]
+        parts = [part for part in slices(count, self._shard_width(count)) if np.isnan(values[part]).any()]
         shards = [Shard(probes[:, part], None if known is None else known[part]) for part in parts]
         done, saved = int(np.sum(~np.isnan(values))), time.monotonic()
         try:
@@ -107,6 +111,12 @@ class Batches:
             if store and shards:
                 store.save(key, record)
         return values, floor
+
+    def _shard_width(self, probes: int) -> int:
+        needs_no_solve_or_lp = self.solver.by_load and self.solver.maximiser.name != "highs"
+        if needs_no_solve_or_lp:
+            return self.solver.responder.width
+        return 2 * LANES if probes > _PROBES_FOR_WIDE_SHARDS else LANES
 
 
 def _parts(matrix: Sparse) -> tuple[np.ndarray, ...]:

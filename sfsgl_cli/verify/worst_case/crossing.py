@@ -19,9 +19,13 @@ from sfsgl_cli.verify.request.budgets import Budgets
 
 _SCALE = 1e5
 """Summed peaks and the largest cost are scaled to this, far above HiGHS's absolute tolerances."""
-_EXACT = 1e-11
-_ACCEPTED = 1e-8
+_EXACT, _ACCEPTED = 1e-11, 1e-8
+"""Relative gaps between a pattern and the dual bound: at which the search ends, and beyond which it has failed."""
+_ROUNDING = 1e-14
+"""Of the value with no budgets. A gap below this is accepted even where the optimum is zero."""
 _ROUNDS = 60
+_FIRST_COLUMNS = 8
+"""Of each atom, before any threshold is known."""
 _OPTIONS = {
     "output_flag": False,
     "presolve": "off",
@@ -58,13 +62,14 @@ class CrossingMaximiser:
         return prices
 
     def _solve(self, cost: Vector, x: Vector) -> tuple[float, Vector]:
+        """The optimum and the groups' duals. `x` receives the pattern."""
         x[:] = np.where(cost > 0, self._peak, 0.0)
         duals = np.zeros(len(self._caps))
         if np.all(self._rows @ np.add.reduceat(x, self._atom_starts[:-1]) <= self._caps):
             return float(np.sum(cost * x)), duals
         rank = np.concatenate([a + np.argsort(-cost[a:b]) for a, b in zip(self._atom_starts, self._atom_starts[1:])])
         cost, peak = cost[rank], x[rank]
-        opens = np.zeros(len(cost) + 1, bool)
+        opens = np.zeros(len(cost) + 1, bool)  # true at each load that begins a column
         opens[self._atom_starts] = True
         _split_evenly(opens, self._atom_starts)
         scales = _SCALE / cost[peak > 0].max(), _SCALE / peak.sum()
@@ -76,7 +81,7 @@ class CrossingMaximiser:
             upper = float(np.sum(duals * self._caps)) + excess
             if upper - lower <= _EXACT * upper or not splits:
                 break
-        if upper - lower > _ACCEPTED * upper and upper - lower > 1e-14 * float(np.sum(cost * peak)):
+        if upper - lower > _ACCEPTED * upper and upper - lower > _ROUNDING * float(np.sum(cost * peak)):
             raise SolverError(f"HiGHS could not prove an optimum: it lies between {lower:.9g} and {upper:.9g}")
         x[rank] = peak * np.repeat(filled / np.where(room > 0, room, 1), np.diff(starts))
         return lower, duals
@@ -111,6 +116,7 @@ class CrossingMaximiser:
 
 
 def _atoms(members: Sparse) -> Index:
+    """A label for each load, equal for those that are in the same groups."""
     atom, count = np.zeros(members.shape[1], np.int64), 1
     for start, stop in zip(members.indptr, members.indptr[1:]):
         loads = members.indices[start:stop]
@@ -123,7 +129,7 @@ def _atoms(members: Sparse) -> Index:
 def _split_evenly(opens: Index, atom_starts: Index) -> None:
     for a in range(len(atom_starts) - 1):
         start, stop = atom_starts[a], atom_starts[a + 1]
-        opens[start : stop : max(1, (stop - start + 7) // 8)] = True
+        opens[start : stop : max(1, (stop - start + _FIRST_COLUMNS - 1) // _FIRST_COLUMNS)] = True
 
 
 @kernel
@@ -156,7 +162,7 @@ def _split_at(opens: Index, atom_starts: Index, cost: Vector, peak: Vector, thre
             excess += peak[cut] * (cost[cut] - thresholds[a])
             cut += 1
         step = 0
-        while step <= (stop - start) // 8 + 1:
+        while step <= (stop - start) // _FIRST_COLUMNS + 1:
             for j in (cut - step, cut + step):
                 if start < j < stop and not opens[j]:
                     opens[j] = True

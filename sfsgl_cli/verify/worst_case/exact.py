@@ -1,4 +1,8 @@
-"""Exact worst cases in one net: sensitivities, then a maximiser."""
+"""Exact worst cases in one net: sensitivities, then a maximiser.
+
+What is maximised is a *probe*: a weighted sum of the nodes' changes, such as one node's drop or the difference across
+an edge. A *pattern* gives each load a value within the budgets.
+"""
 
 import threading
 import time
@@ -18,11 +22,14 @@ from sfsgl_cli.verify.worst_case.nested import NestedMaximiser
 from sfsgl_cli.verify.worst_case.sensitivity import Adjoint, Direct
 
 DIRECT_LOADS = 1024
+"""The most loads to solve one by one. With more, multiplying by their dense responses is no faster than a solve."""
 _LOAD_ARRAYS = 4
 """About so many arrays of probes by loads are alive in a thread at once."""
 
 
 class Maximiser(Protocol):
+    """Finds the best pattern for given sensitivities, or *costs*. It takes the loads in its own `order`."""
+
     name: str
     order: Index
 
@@ -52,14 +59,14 @@ class Shard:
     probes: Sparse
     """A column a probe. Rows past the net's nodes, if any, read the loads themselves."""
     known: Vector | None = None
-    """A probe whose worst case is above this has its pattern solved forward, for the floor."""
+    """For each probe: if its worst case is above this, its pattern's drops at all nodes go into the floor."""
 
 
 @dataclass(frozen=True, eq=False)
 class Answer:
     values: Vector
     floor: Vector | None
-    """For each node, a drop that a feasible pattern causes."""
+    """For each node, a drop that some pattern causes, and so a lower bound on its worst case."""
     solve_seconds: float
     lp_seconds: float
 
@@ -102,13 +109,17 @@ class NetSolver:
             costs += self._sign * own.T.toarray()[:, self.maximiser.order]
 
     def _maximise(self, probes: Sparse, costs: Matrix, patterns: Matrix) -> Vector:
-        """Negates, in place, the costs whose worst case lies the other way."""
+        """The largest magnitude of each probe. Where that is a negative reading, its costs are negated in place."""
         values = self.maximiser.maximise(costs, patterns)
         if not self.one_signed or np.any(probes.data < 0) or probes.shape[0] > self.net.injection.shape[0]:
             opposite = np.empty_like(patterns)
             others = self.maximiser.maximise(-costs, opposite)
-            turned = others > values
-            values[turned], patterns[turned], costs[turned] = others[turned], opposite[turned], -costs[turned]
+            is_opposite = others > values
+            values[is_opposite], patterns[is_opposite], costs[is_opposite] = (
+                others[is_opposite],
+                opposite[is_opposite],
+                -costs[is_opposite],
+            )
         return values
 
     def answer(self, shard: Shard) -> Answer:

@@ -15,6 +15,8 @@ from sfsgl_cli.verify.request.budgets import Budgets
 
 _BUCKET_BITS = 8
 _BUCKETS = 1 << _BUCKET_BITS
+"""Each pass of the selection narrows the range of keys by this factor."""
+_FEW_ENOUGH_TO_SORT = 16
 
 
 class NestedMaximiser:
@@ -125,7 +127,7 @@ def _trim(key: Index, x: Vector, cap: float, sums: Vector, at: Index, keys: Inde
         if np.uint64(key[j] - low) <= np.uint64(high - low) and x[j] > 0:
             at[count], keys[count], weights[count] = j, key[j], x[j]
             count += 1
-    while count > 16:
+    while count > _FEW_ENOUGH_TO_SORT:
         _, low, high = _survey(keys[:count], weights[:count])
         if low == high:
             break
@@ -138,6 +140,12 @@ def _trim(key: Index, x: Vector, cap: float, sums: Vector, at: Index, keys: Inde
                 at[kept], keys[kept], weights[kept] = at[k], keys[k], weights[k]
                 kept += 1
         count = kept
+    return _fill_in_order(key, x, at, count, room)
+
+
+@kernel
+def _fill_in_order(key: Index, x: Vector, at: Index, count: int, room: float) -> int:
+    """Share `room` among the first `count` loads of `at`, largest key first. Returns the last that gets any."""
     for k in range(1, count):
         while k > 0 and key[at[k]] > key[at[k - 1]]:
             at[k], at[k - 1] = at[k - 1], at[k]

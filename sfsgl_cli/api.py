@@ -10,6 +10,7 @@ from sfsgl_cli.formats.measurements import npz as measurements
 from sfsgl_cli.formats.spice.writer import write_deck
 from sfsgl_cli.jobs import batch, simulate, verify
 from sfsgl_cli.jobs.compare import figures_of
+from sfsgl_cli.jobs.verify_options import VerifyOptions
 from sfsgl_cli.learn import driver
 from sfsgl_cli.learn.options import LearnOptions
 from sfsgl_cli.model.constraints import Constraints
@@ -71,7 +72,7 @@ def verify_grid(
     waive: str | Iterable[str] = (),
     strict: bool = False,
 ) -> Verification:
-    options = verify.VerifyOptions(None, nodes, gap, None, solver, edges, edge_limit, cell_peak=cell_peak, seed=seed)
+    options = VerifyOptions(None, nodes, gap, None, solver, edges, edge_limit, cell_peak=cell_peak, seed=seed)
     options = replace(options, waive=Policy.parse(waive, where="waive").waive, strict=strict)
     return verify.verify_with(grid, _constraints(constraints, limit), options, Execution())[0]
 

@@ -48,7 +48,8 @@ def verify(grid: Path, output: Path | None, scheduler: str | None, **options: An
       sfsgl verify grid.sp -c budgets.yaml --limit 5% -o result
     """
     with shared.working() as progress:
-        from sfsgl_cli.jobs.verify import VerifyOptions, verify_files
+        from sfsgl_cli.jobs.verify import verify_files
+        from sfsgl_cli.jobs.verify_options import VerifyOptions
 
         summary = verify_files(shared.grid_source(grid), VerifyOptions(**options), output, progress, scheduler)
     if not shared.is_quiet():

@@ -1,7 +1,7 @@
 """Open any kind of GRID, by its suffix."""
 
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -45,6 +45,15 @@ class GridSource:
     def is_floorplan(self) -> bool:
         return suffix_of(self.path) in (".flp", ".lcf")
 
+    @property
+    def loads_design(self) -> Path | None:
+        """The file of `loads`, if it is a design and not a table."""
+        return None if self.loads is None or is_table(self.loads) else self.loads
+
+    @cached_property
+    def ambient_kelvin(self) -> float | None:
+        return None if self.ambient is None else kelvin(Quantity.parse(self.ambient, "--ambient"))
+
     def at(self, path: Path) -> "GridSource":
         """Another grid, read with those of these options that apply to it."""
         other = replace(self, path=path, loads=None)
@@ -62,7 +71,7 @@ def read_grid(source: GridSource, progress: Progress = silent, allow_floating: b
     progress(f"Reading {source.path.name}", 0, 0)
     with recorded() as findings:
         own = source
-        if source.loads is not None and not is_table(source.loads):
+        if source.loads_design:
             source.report_unused_options()
             own = source.at(source.path)
         grid = _read_floorplan(own) if own.is_floorplan else _read_circuit(own, allow_floating)
@@ -78,7 +87,7 @@ def with_loads(grid: Grid, source: GridSource, progress: Progress = silent) -> G
     """The grid with the loads that `source.loads` names: those of a CSV, or the loads and supplies of a design."""
     assert source.loads is not None
     with recorded() as findings:
-        if is_table(source.loads):
+        if not source.loads_design:
             from sfsgl_cli.formats.loads import read_loads
 
             loaded = replace(grid, design=replace(grid.design, loads=read_loads(source.loads, grid.design)))
@@ -124,17 +133,13 @@ def _hotspot_flags(source: GridSource) -> list[str]:
     return [f"--{option.replace('_', '-')}" for option in _HOTSPOT_OPTIONS if getattr(source, option) is not None]
 
 
-def _ambient(source: GridSource) -> float | None:
-    return None if source.ambient is None else kelvin(Quantity.parse(source.ambient, "--ambient"))
-
-
 def _read_floorplan(source: GridSource) -> Grid:
     from sfsgl_cli.formats.hotspot.reader import load_stack, netlist_of
 
     if source.coordinates is not None:
         report("unused-setting", "--coordinates", f"it is ignored for {source.path}, whose cells have their places.")
     options = source.power, source.hotspot_config, source.materials, source.cells
-    stack, files = load_stack(source.path, *options, _ambient(source))
+    stack, files = load_stack(source.path, *options, source.ambient_kelvin)
     grid = assemble(netlist_of(stack, str(source.path), has_power=source.power is not None))
     return replace(grid, files=tuple(files), regrid=partial(_regridded, stack, grid.origin))
 
@@ -149,8 +154,8 @@ def _regridded(stack: "Stack", origin: str, rows: int, columns: int) -> Grid:
 
 def _read_circuit(source: GridSource, allow_floating: bool) -> Grid:
     netlist, files = _read_netlist(source)
-    if (ambient := _ambient(source)) is not None:
-        netlist = as_thermal(netlist, ambient)
+    if source.ambient_kelvin is not None:
+        netlist = as_thermal(netlist, source.ambient_kelvin)
     if allow_floating and not len(netlist.sources) and not len(netlist.loads):
         avoids_ground = min(netlist.resistors.first.min(initial=0), netlist.resistors.second.min(initial=0)) >= 0
         netlist = replace(netlist, floating=netlist.floating or avoids_ground)

@@ -8,12 +8,14 @@ from sfsgl_cli.formats.grids import GridSource, read_grid
 from sfsgl_cli.formats.output import check_writable, keep_old, together, write_text
 from sfsgl_cli.formats.yaml.constraints import constraints_text, draft_remark
 from sfsgl_cli.jobs.verify import constraints_of
+from sfsgl_cli.model.constraints import Constraints
+from sfsgl_cli.model.grid import Grid
 from sfsgl_cli.model.quantity import Quantity, parse_shape
 from sfsgl_cli.model.trust import report_estimate
 from sfsgl_cli.model.verdict import decide
 from sfsgl_cli.report.units import Units, percent
 from sfsgl_cli.runtime.errors import InputError
-from sfsgl_cli.runtime.findings import merged, recorded
+from sfsgl_cli.runtime.findings import Finding, merged, recorded
 from sfsgl_cli.runtime.progress import Progress
 from sfsgl_cli.verify.advice.draft import draft_groups
 from sfsgl_cli.verify.advice.headroom import Headroom, largest_totals
@@ -31,6 +33,22 @@ class BudgetOptions:
     total: str = "30%"
 
 
+@dataclass(frozen=True)
+class _Draft:
+    """The options that shape a draft, parsed."""
+
+    tiles: tuple[int, int] | None
+    group_budget: Quantity
+    total: Quantity
+
+    @staticmethod
+    def parse(options: BudgetOptions) -> "_Draft":
+        tiles = parse_shape(options.tiles, "--tiles") if options.tiles else None
+        return _Draft(
+            tiles, Quantity.parse(options.group_budget, "--group-budget"), Quantity.parse(options.total, "--total")
+        )
+
+
 def budget_files(
     source: GridSource, options: BudgetOptions, output: Path | None, progress: Progress
 ) -> tuple[str, list[str]]:
@@ -38,39 +56,49 @@ def budget_files(
     constraints, notes = constraints_of(options.constraints, options.limit), []
     if options.constraints and (constraints.limit is None or options.tiles):
         raise InputError(f"{options.constraints}: with -c, the groups are the file's and a limit is needed (--limit).")
+    draft = None if options.constraints else _Draft.parse(options)
     grid = read_grid(source, progress)
     if output:
         check_writable(output, [*grid.files, options.constraints])
-    remarks = [f"Constraints for {source.path.name}."]
-    if options.constraints is None:
-        tiles = parse_shape(options.tiles, "--tiles") if options.tiles else None
-        drafted = draft_groups(grid.design, Quantity.parse(options.group_budget, "--group-budget"), tiles)
-        total, notes = Quantity.parse(options.total, "--total"), [note for _, note in drafted]
-        constraints = replace(constraints, groups=tuple(group for group, _ in drafted), total=total)
-    nets_of(grid, constraints)
-    findings = []
+    if draft:
+        drafted = draft_groups(grid.design, draft.group_budget, draft.tiles)
+        constraints = replace(constraints, groups=tuple(group for group, _ in drafted), total=draft.total)
+        notes = [note for _, note in drafted]
+    nets_of(grid, constraints)  # refuses budgets that `verify` would
     with recorded() as of_model:
         report_estimate(grid)
-    if constraints.limit:
-        check_limit(grid.design, constraints.limit)
-        units, nets = (
-            Units(grid.design.thermal is not None),
-            largest_totals(grid, constraints, Execution(progress=progress)),
-        )
-        constraints = replace(constraints, total=_common_total(nets, "W" if units.thermal else "A"))
-        findings = [_finding(net, units) for net in nets]
-        findings.append(f"Largest total at which the grid passes {constraints.limit}: {constraints.total}")
-        if doubts := decide([True], merged(grid.findings, of_model), constraints.policy).open_codes:
-            findings.append(f"A verification would still be inconclusive. In doubt: {', '.join(doubts)}")
-    if options.constraints is None or constraints.draft:
+    constraints, found = _with_largest_total(grid, constraints, of_model, progress)
+    remarks = [f"Constraints for {source.path.name}."]
+    if draft or constraints.draft:
         remarks.append(draft_remark(constraints))
-    text = constraints_text(constraints, remarks + findings, notes)
+    text = constraints_text(constraints, remarks + found, notes)
     if output:
-        with together():
-            write_text(output, text)
-            if output.is_file() and output.read_bytes() != text.encode(errors="replace"):
-                keep_old(output.resolve() if output.is_symlink() else output)
-    return text, findings
+        _write_keeping_old(output, text)
+    return text, found
+
+
+def _with_largest_total(
+    grid: Grid, constraints: Constraints, of_model: list[Finding], progress: Progress
+) -> tuple[Constraints, list[str]]:
+    """If there is a limit: the constraints with the largest total that keeps it, and lines that say so."""
+    if constraints.limit is None:
+        return constraints, []
+    check_limit(grid.design, constraints.limit)
+    units = Units(grid.design.thermal is not None)
+    nets = largest_totals(grid, constraints, Execution(progress=progress))
+    total = _common_total(nets, "W" if units.thermal else "A")
+    lines = [_net_line(net, units) for net in nets]
+    lines.append(f"Largest total at which the grid passes {constraints.limit}: {total}")
+    if doubts := decide([True], merged(grid.findings, of_model), constraints.policy).open_codes:
+        lines.append(f"A verification would still be inconclusive. In doubt: {', '.join(doubts)}")
+    return replace(constraints, total=total), lines
+
+
+def _write_keeping_old(output: Path, text: str) -> None:
+    with together():
+        write_text(output, text)
+        if output.is_file() and output.read_bytes() != text.encode(errors="replace"):
+            keep_old(output.resolve() if output.is_symlink() else output)
 
 
 def _common_total(nets: list[Headroom], unit: str) -> Quantity:
@@ -82,7 +110,7 @@ def _common_total(nets: list[Headroom], unit: str) -> Quantity:
     return Quantity(float(f"{math.floor(min(limited) / step) * step:.6g}"), unit)
 
 
-def _finding(net: Headroom, units: Units) -> str:
+def _net_line(net: Headroom, units: Units) -> str:
     if net.total >= net.peak:
         return f"Net {net.net}: passes with no total, up to its full peak of {units.load(net.peak)}"
     share = percent(net.total / net.peak)

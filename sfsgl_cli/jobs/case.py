@@ -16,7 +16,8 @@ from sfsgl_cli.jobs.cluster import require_version
 from sfsgl_cli.jobs.compare import compare_files
 from sfsgl_cli.jobs.learn import LearnInputs, learn_files
 from sfsgl_cli.jobs.simulate import SimulateOptions, simulate_files
-from sfsgl_cli.jobs.verify import VerifyOptions, verify_files
+from sfsgl_cli.jobs.verify import verify_files
+from sfsgl_cli.jobs.verify_options import VerifyOptions
 from sfsgl_cli.learn.options import LearnOptions
 from sfsgl_cli.model.quantity import Quantity
 from sfsgl_cli.model.verdict import FAIL, INCONCLUSIVE, NONE, PASS, STATUS
@@ -45,13 +46,13 @@ def run_case(case: Case, output: Path, force: bool, version: str = __version__, 
 def _run_unless_unchanged(case: Case, folder: Path, force: bool, progress: Progress) -> Result:
     stamp, began = folder / "case.json", time.perf_counter()
     settings = json.dumps([__version__, case.inputs, case.steps, case.unused], default=str, sort_keys=True)
-    if not force and (earlier := _unchanged(stamp, settings)):
+    run = _Run(case, folder, progress)
+    if not force and (earlier := _unchanged(stamp, settings, run.read)):
         return earlier | {"skipped": True}
     if _stored(stamp):
         stamp.unlink()
     keep_old(stamp, now=True)
     withdraw_verification(folder)
-    run = _Run(case, folder, progress)
     with recorded(case.steps.get("verify", {}).get("waive", ())) as findings:
         for setting in case.unused:
             report("unused-setting", f"case {case.name}", f"its '{setting}' is ignored: none of its steps reads it.")
@@ -61,7 +62,7 @@ def _run_unless_unchanged(case: Case, folder: Path, force: bool, progress: Progr
     detail = "\n".join(["; ".join(run.details), *run.doubts])
     result = outcome(case, STATUS[verdict], "DONE" if verdict == NONE else verdict.upper(), detail) | run.figures
     result |= {"warnings": warnings_of(findings), "seconds": round(time.perf_counter() - began, 2)}
-    made = file_hashes(path for path in sorted(folder.iterdir()) if path.name != LOCK_NAME)
+    made = file_hashes((path for path in sorted(folder.iterdir()) if path.name != LOCK_NAME), run.read)
     write_json(stamp, {"settings": settings, "files": run.read | made, "result": result})
     return result
 
@@ -86,12 +87,12 @@ def _stored(stamp: Path) -> dict[str, Any] | None:
     return stored if is_ours and isinstance(stored["files"], dict) and isinstance(stored["result"], dict) else None
 
 
-def _unchanged(stamp: Path, settings: str) -> Result | None:
+def _unchanged(stamp: Path, settings: str, known_hashes: dict[str, str]) -> Result | None:
     stored = _stored(stamp)
     if stored is None or stored["settings"] != settings:
         return None
     files = {str(path_of(name)): digest for name, digest in stored["files"].items()}
-    return stored["result"] if file_hashes(map(Path, files)) == files else None
+    return stored["result"] if file_hashes(map(Path, files), known_hashes) == files else None
 
 
 class _Run:
@@ -110,14 +111,14 @@ class _Run:
         named = (value for options in (case.inputs, *case.steps.values()) for value in options.values())
         self.read = file_hashes(value for value in named if isinstance(value, Path))
 
-    def _note(self, files: list[Path]) -> None:
-        self.read |= file_hashes(path for path in files if str(path) not in self.read)
+    def _note_inputs(self, files: list[Path]) -> None:
+        self.read |= file_hashes(files, self.read)
 
     def simulate(self, options: dict[str, Any]) -> None:
         measured, files = simulate_files(
             self.source, SimulateOptions(**options), self.folder / "measured.npz", self.progress
         )
-        self._note(files)
+        self._note_inputs(files)
         self.details.append(f"{measured.voltages.shape[1]} measurements")
 
     def learn(self, options: dict[str, Any]) -> None:
@@ -128,7 +129,7 @@ class _Run:
         content, files = learn_files(
             inputs, LearnOptions(**options), self.model, self.folder / "learned.json", self.progress
         )
-        self._note(files)
+        self._note_inputs(files)
         self.figures["learn"] = {
             key: content[key] for key in ("density", "unsettled", "holdout_error", "fit_for_signoff")
         }
@@ -138,13 +139,13 @@ class _Run:
 
     def verify(self, options: dict[str, Any]) -> None:
         source = GridSource(self.model) if self.model else self.source
-        summary = verify_files(source, VerifyOptions(self.constraints, **options), self.folder, self.progress)
+        asked = VerifyOptions(self.constraints, **options)
+        summary = verify_files(source, asked, self.folder, self.progress, known_hashes=self.read)
         self.read = summary["inputs"] | self.read
         keys = "name", "worst_drop", "worst_node", "total_drop", "margin"
         nets = [{key: net[key] for key in keys} for net in summary["nets"]]
-        self.figures["verify"] = {key: summary[key] for key in ("passed", "verdict", "findings", "waivers")} | {
-            "nets": nets
-        }
+        verdict = {key: summary[key] for key in ("passed", "verdict", "findings", "waivers")}
+        self.figures["verify"] = verdict | {"nets": nets}
         self.verdicts.append(summary["verdict"])
         self.doubts += doubt_lines(summary)
         self.details.append(verdict_line(summary).partition(": ")[2])
@@ -155,7 +156,7 @@ class _Run:
         figures, files = compare_files(
             self.source, model, self.constraints, CompareOptions(**options), *outputs, self.progress
         )
-        self._note(files)
+        self._note_inputs(files)
         self.figures["compare"], error = figures, figures["drop_error_mean"]
         if allowed is not None:
             if error is None:

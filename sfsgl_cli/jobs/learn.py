@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +14,9 @@ from sfsgl_cli.formats.spice.writer import write_deck
 from sfsgl_cli.formats.text import is_table, suffix_of
 from sfsgl_cli.learn.driver import Learned, learn_grid
 from sfsgl_cli.learn.options import LearnOptions
-from sfsgl_cli.model.grid import Design
+from sfsgl_cli.model.grid import Design, Grid
 from sfsgl_cli.model.measurements import Measurements
-from sfsgl_cli.model.quantity import Quantity, kelvin
+from sfsgl_cli.model.quantity import Quantity
 from sfsgl_cli.model.trust import report_estimate
 from sfsgl_cli.runtime import __version__
 from sfsgl_cli.runtime.errors import InputError
@@ -37,17 +38,19 @@ class LearnInputs:
     voltages_only: bool = False
     prior: Path | None = None
 
+    @cached_property
+    def conventions(self) -> Conventions:
+        if self.supply is None:
+            return Conventions(None, self.source.ambient_kelvin, self.drawn)
+        if self.source.ambient is not None:
+            raise InputError("--supply and --ambient exclude each other.")
+        supply = Quantity.parse(self.supply, "--supply").require("the supply", "V", "")
+        return Conventions(supply.value, None, self.drawn)
+
 
 def read_inputs(inputs: LearnInputs, design: Design | None) -> tuple[Measurements, list[Path]]:
-    path, ambient = inputs.source.path, inputs.source.ambient
-    if inputs.supply is not None and ambient is not None:
-        raise InputError("--supply and --ambient exclude each other.")
-    supply = None if inputs.supply is None else Quantity.parse(inputs.supply, "--supply").require("the supply", "V", "")
-    given = Conventions(
-        supply.value if supply else None,
-        None if ambient is None else kelvin(Quantity.parse(ambient, "--ambient")),
-        inputs.drawn,
-    )
+    """The measurements, and the files that were read."""
+    path, given = inputs.source.path, inputs.conventions
     if is_table(path) or suffix_of(path) in (".txt", ".dat"):
         measured, files = read_lab_files(path, inputs.currents, given, design)
     elif inputs.currents or inputs.drawn:
@@ -68,10 +71,7 @@ def learn_files(
     with recorded() as findings:
         source.report_unused_options(inputs.prior)
         prior = read_grid(source.at(inputs.prior), progress) if inputs.prior else None
-        has_design = source.loads is not None and not is_table(source.loads)
-        designed = read_grid(source.at(source.loads), progress) if source.loads and has_design and not prior else prior
-        if designed and not prior:
-            standing_unseen(designed)
+        designed = prior or _design_of_loads(source, progress)
         progress(f"Reading {source.path.name}", 0, 0)
         measured, files = read_inputs(inputs, designed.design if designed else None)
         measured = replace(measured, findings=inherited(merged(measured.findings, findings)))
@@ -79,11 +79,7 @@ def learn_files(
         for path in filter(None, (output, report)):
             check_writable(path, [*files, output if path is report else None])
         learned = learn_grid(measured, options, prior, progress)
-        if source.loads and (prior or not has_design):
-            learned = replace(learned, grid=with_loads(learned.grid, source, progress))
-            report_estimate(replace(learned.grid, origin=measured.origin))
-        if source.coordinates is not None and not learned.grid.design.thermal:
-            learned = replace(learned, grid=with_coordinates(learned.grid, source.coordinates))
+        learned = replace(learned, grid=_with_loads_and_places(learned.grid, inputs, progress))
         progress(f"Writing {output.name}", 0, 0)
         with together(files):
             write_deck(output, learned.grid, f"Learned by sfsgl ({learned.method})")
@@ -92,6 +88,26 @@ def learn_files(
             if report:
                 write_json(report, content)
     return content, files
+
+
+def _design_of_loads(source: GridSource, progress: Progress) -> Grid | None:
+    """The design that `--loads` names. Only its nodes, loads and supplies reach the learner."""
+    if source.loads_design is None:
+        return None
+    designed = read_grid(source.at(source.loads_design), progress)
+    standing_unseen(designed)
+    return designed
+
+
+def _with_loads_and_places(model: Grid, inputs: LearnInputs, progress: Progress) -> Grid:
+    source = inputs.source
+    has_them_already = source.loads_design is not None and inputs.prior is None
+    if source.loads and not has_them_already:
+        model = with_loads(model, source, progress)
+        report_estimate(replace(model, origin=str(source.path)))
+    if source.coordinates is not None and not model.design.thermal:
+        model = with_coordinates(model, source.coordinates)
+    return model
 
 
 def report_of(learned: Learned) -> dict[str, Any]:

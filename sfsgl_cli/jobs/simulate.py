@@ -1,6 +1,7 @@
 """The `simulate` step, from files to files."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -31,10 +32,19 @@ class SimulateOptions:
     layout: str = "wide"
     seed: int = 0
 
+    @cached_property
+    def parsed(self) -> tuple[float, Path | Quantity | None]:
+        """The noise as a share; and the sensors as a file of names, a share or a count, or None for all nodes."""
+        noise = Quantity.parse(self.noise, "--noise").require("the noise", "%", "").value
+        if self.sensors is None:
+            return noise, None
+        given = str(self.sensors)
+        return noise, Path(given) if names_a_file(self.sensors) else Quantity.parse(given, "--sensors")
+
 
 def simulate_grid(grid: Grid, options: SimulateOptions) -> Measurements:
-    noise = Quantity.parse(options.noise, "--noise").require("the noise", "%", "").value
-    sensors = None if options.sensors is None else _sensors(grid.design, options.sensors, options.seed)
+    noise, chosen = options.parsed
+    sensors = None if chosen is None else _sensors(grid.design, chosen, options.seed)
     everywhere = options.inject == "everywhere" or not options.currents
     measured = measure(grid, options.measurements, options.excitation, noise, sensors, everywhere, options.seed)
     return measured if options.currents else replace(measured, currents=None, current_nodes=None)
@@ -44,8 +54,9 @@ def simulate_files(
     source: GridSource, options: SimulateOptions, output: Path, progress: Progress = silent
 ) -> tuple[Measurements, list[Path]]:
     """The measurements, and the files that were read."""
+    _, sensors = options.parsed
     grid = read_grid(source, progress)
-    check_writable(output, [*grid.files, Path(str(options.sensors))])
+    check_writable(output, [*grid.files, sensors if isinstance(sensors, Path) else None])
     progress("Simulating", 0, 0)
     measured = simulate_grid(grid, options)
     with together(grid.files):
@@ -56,17 +67,17 @@ def simulate_files(
     return measured, list(grid.files)
 
 
-def _sensors(design: Design, given: str | float | Path, seed: int) -> Index:
+def _sensors(design: Design, given: Path | Quantity, seed: int) -> Index:
     """The names observed: a random share of the nodes, a count of them, or those in a file."""
-    if names_a_file(given):
-        names = read_node_list(Path(str(given)), design)
+    if isinstance(given, Path):
+        names = read_node_list(given, design)
         useless = absent_or_repeated(design.node[names])
         if useless.any():
             listed = some(design.names.take(names[useless]).tolist())
             raise InputError(f"{given}: these sensors are on a supply or shorted to an earlier one: {listed}.")
         return names
-    share = Quantity.parse(str(given), "--sensors")
-    count = share.value if share.unit == "" and share.value > 1 else max(1, round(share.value * design.size))
-    if share.value <= 0 or count > design.size or count % 1:
-        raise share.error(f"{share} is neither a share (like 5% or 0.05) nor a count of the {design.size:,} nodes.")
+    is_count = given.unit == "" and given.value > 1
+    count = given.value if is_count else max(1, round(given.value * design.size))
+    if given.value <= 0 or count > design.size or count % 1:
+        raise given.error(f"{given} is neither a share (like 5% or 0.05) nor a count of the {design.size:,} nodes.")
     return design.first_name[np.sort(np.random.default_rng([seed, 1]).choice(design.size, int(count), replace=False))]

@@ -21,16 +21,18 @@ Summary = dict[str, Any]
 FORMAT_VERSION = 1
 
 
-def file_hashes(paths: Iterable[Path]) -> dict[str, str]:
-    """SHA-256 of each regular file, as stored."""
-    hashes = {}
-    for path in filter(Path.is_file, paths):
-        digest = hashlib.sha256()
-        with open(path, "rb") as stream:
-            while chunk := stream.read(1 << 22):
-                digest.update(chunk)
-        hashes[str(path)] = digest.hexdigest()
-    return hashes
+def file_hashes(paths: Iterable[Path], known: dict[str, str] | None = None) -> dict[str, str]:
+    """SHA-256 of each regular file, as stored. Those that are `known` are not read again."""
+    known = known or {}
+    return {str(path): known.get(str(path)) or _sha256(path) for path in filter(Path.is_file, paths)}
+
+
+def _sha256(path: Path) -> str:
+    digest = hashlib.sha256()
+    with open(path, "rb") as stream:
+        while chunk := stream.read(1 << 22):
+            digest.update(chunk)
+    return digest.hexdigest()
 
 
 def summarise(result: Verification, inputs: dict[str, str] | None = None, warnings: Iterable[str] = ()) -> Summary:

@@ -2,6 +2,7 @@
 
 import io
 import warnings
+from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 
@@ -10,7 +11,7 @@ import scipy.sparse as sp
 
 from sfsgl_cli.formats.output import write_text
 from sfsgl_cli.formats.text import read_text
-from sfsgl_cli.model.arrays import Mask, Matrix, Vector
+from sfsgl_cli.model.arrays import Index, Mask, Matrix, Sparse, Vector
 from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.model.netlist import GROUND, Netlist
 from sfsgl_cli.runtime.errors import InputError, excerpt
@@ -18,54 +19,94 @@ from sfsgl_cli.runtime.limits import enforce, require_memory
 from sfsgl_cli.runtime.threads import slices
 from sfsgl_cli.simulate.gallery import bare_graph
 
+_SYMMETRIC = 1e-9
+"""Of the largest weight: the two triangles of a general matrix may differ by this."""
+_ROUNDED, _FULL_PRECISION = 1e-5, 1e-12
+"""Of a row's weights: how far a diagonal may be from their sum and mean no pad, in a rounded file and in any other."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Entries:
+    """Of a Matrix Market file, each with the number of its line."""
+
+    path: Path
+    size: int
+    lines: Index
+    rows: Index
+    columns: Index
+    values: Vector
+
+    @property
+    def is_edge(self) -> Mask:
+        return (self.rows != self.columns) & (self.values != 0)
+
+    @property
+    def is_laplacian(self) -> bool:
+        return bool(np.any(self.values[self.is_edge][:1] < 0))
+
+    def refuse(self, wrong: Mask, cause: str) -> None:
+        _refuse(self.path, self.lines, wrong, cause)
+
 
 def read_matrix_market(path: Path) -> Netlist:
     """An adjacency matrix, or a Laplacian (negative off the diagonal) whose excess diagonal is its pads."""
-    lines = _numbered_lines(path, keep_first=True)
-    lines = [line for line in lines if line[1].strip()]
-    banner = lines[0][1].lower().split() if lines else []
-    if banner[:3] != ["%%matrixmarket", "matrix", "coordinate"] or len(banner) != 5 or len(lines) < 2:
-        raise InputError(f"{path}:1: expected '%%MatrixMarket matrix coordinate FIELD SYMMETRY' and a line of sizes.")
-    if banner[3] not in ("real", "double", "integer", "pattern") or banner[4] not in ("general", "symmetric"):
-        raise InputError(f"{path}:1: a {banner[3]} {banner[4]} matrix is not a resistor network.")
-    size, columns, count = _sizes(path, lines[1], 3, 3)
+    lines = [line for line in _numbered_lines(path, keep_first=True) if line[1].strip()]
+    has_values, is_general = _read_banner(path, lines)
+    size, width, count = _sizes(path, lines[1], 3, 3)
     body = lines[2:]
-    if size != columns or count != len(body):
+    if size != width or count != len(body):
         raise InputError(
-            f"{path}:{lines[1][0]}: a graph needs a square matrix with all its entries; this says {size} by {columns} "
+            f"{path}:{lines[1][0]}: a graph needs a square matrix with all its entries; this says {size} by {width} "
             f"with {count:,}, and {len(body):,} follow."
         )
-    entries = _table(path, body, 2 if banner[3] == "pattern" else 3)
+    table = _table(path, body, 3 if has_values else 2)
     numbers = np.array([number for number, _ in body])
-    _check_nodes(path, numbers, entries[:, :2], size)
-    (rows, cols), values = (
-        entries[:, :2].T.astype(np.int64) - 1,
-        entries[:, 2] if len(entries.T) > 2 else np.ones(count),
-    )
-    off = (rows != cols) & (values != 0)
-    is_laplacian = bool(off.any() and values[off][0] < 0)
-    _refuse(path, numbers, off & ((values < 0) != is_laplacian), "entries off the diagonal have both signs")
-    weights = sp.csr_matrix((np.abs(values[off]), (rows[off], cols[off])), shape=(size, size))
-    upper, lower = sp.triu(weights), sp.tril(weights).T
-    if upper.nnz and lower.nnz and banner[4] == "general":
-        if abs(upper - lower).max() > 1e-9 * weights.max():
-            raise InputError(f"{path}: the matrix is not symmetric, so it is not a resistor network.")
-        edges = upper.tocoo()
-    else:
-        edges = upper.maximum(lower).tocoo()
-    pads: Vector = np.zeros(size)
-    diagonal = rows == cols
-    if is_laplacian:
-        has_diagonal = np.bincount(rows[diagonal], minlength=size) > 0
-        lacking = off & ~(has_diagonal[rows] & has_diagonal[cols])
-        _refuse(path, numbers, lacking, "this is a Laplacian, and one of this entry's nodes has no diagonal entry")
-        degree = Graph(edges.row, edges.col, edges.data, pads).degrees()
-        pads = np.bincount(rows[diagonal], values[diagonal], size) - degree
-        _refuse(path, numbers, diagonal & (pads < -1e-5 * degree)[rows], "the diagonal is less than the row's weights")
-        pads[pads < (1e-12 if pads.min() >= -1e-12 * degree.max() else 1e-5) * degree] = 0
+    _check_nodes(path, numbers, table[:, :2], size)
+    rows, columns = table[:, :2].T.astype(np.int64) - 1
+    entries = _Entries(path, size, numbers, rows, columns, table[:, 2] if has_values else np.ones(count))
+    edges = _edges(entries, is_general)
+    pads = _excess_diagonal(entries, edges) if entries.is_laplacian else np.zeros(size)
     padded = np.flatnonzero(pads)
     ends = np.append(edges.row, padded), np.append(edges.col, np.full(len(padded), GROUND))
     return bare_graph(size, *ends, np.append(edges.data, pads[padded]), str(path))
+
+
+def _read_banner(path: Path, lines: list[tuple[int, str]]) -> tuple[bool, bool]:
+    """Whether the entries have values, and whether both triangles may be listed."""
+    banner = lines[0][1].lower().split() if lines else []
+    if banner[:3] != ["%%matrixmarket", "matrix", "coordinate"] or len(banner) != 5 or len(lines) < 2:
+        raise InputError(f"{path}:1: expected '%%MatrixMarket matrix coordinate FIELD SYMMETRY' and a line of sizes.")
+    field, symmetry = banner[3:]
+    if field not in ("real", "double", "integer", "pattern") or symmetry not in ("general", "symmetric"):
+        raise InputError(f"{path}:1: a {field} {symmetry} matrix is not a resistor network.")
+    return field != "pattern", symmetry == "general"
+
+
+def _edges(entries: _Entries, is_general: bool) -> Sparse:
+    """The weights, in the upper triangle."""
+    is_edge, size = entries.is_edge, entries.size
+    entries.refuse(is_edge & ((entries.values < 0) != entries.is_laplacian), "entries off the diagonal have both signs")
+    ends = entries.rows[is_edge], entries.columns[is_edge]
+    weights = sp.csr_matrix((np.abs(entries.values[is_edge]), ends), shape=(size, size))
+    upper, lower = sp.triu(weights), sp.tril(weights).T
+    if not (is_general and upper.nnz and lower.nnz):
+        return upper.maximum(lower).tocoo()
+    if abs(upper - lower).max() > _SYMMETRIC * weights.max():
+        raise InputError(f"{entries.path}: the matrix is not symmetric, so it is not a resistor network.")
+    return upper.tocoo()
+
+
+def _excess_diagonal(entries: _Entries, edges: Sparse) -> Vector:
+    rows, size, on_diagonal = entries.rows, entries.size, entries.rows == entries.columns
+    has_diagonal = np.bincount(rows[on_diagonal], minlength=size) > 0
+    lacking = entries.is_edge & ~(has_diagonal[rows] & has_diagonal[entries.columns])
+    entries.refuse(lacking, "this is a Laplacian, and one of this entry's nodes has no diagonal entry")
+    degree = Graph(edges.row, edges.col, edges.data, np.zeros(size)).degrees()
+    excess = np.bincount(rows[on_diagonal], entries.values[on_diagonal], size) - degree
+    entries.refuse(on_diagonal & (excess < -_ROUNDED * degree)[rows], "the diagonal is less than the row's weights")
+    is_rounded = excess.min() < -_FULL_PRECISION * degree.max()
+    excess[excess < (_ROUNDED if is_rounded else _FULL_PRECISION) * degree] = 0
+    return excess
 
 
 def read_metis(path: Path) -> Netlist:

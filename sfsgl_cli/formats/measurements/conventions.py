@@ -17,6 +17,10 @@ from sfsgl_cli.runtime.errors import InputError, some
 from sfsgl_cli.runtime.findings import report
 
 _CHANGE_WORDS = {"change", "changes", "delta", "δ", "δv", "δt", "rise", "drop", "drops"}
+_LOWEST_KELVIN = 200
+"""A temperature with no unit that is below this could be in degrees Celsius, or be a rise."""
+_STEADY_MEAN = 0.25
+"""Readings look absolute if their means differ from one measurement to the next by less than this share."""
 
 
 @dataclass(frozen=True)
@@ -68,10 +72,19 @@ def _sorted(readings: Readings) -> Readings:
     return replace(readings, names=readings.names.take(rows), values=np.ascontiguousarray(readings.values[rows]))
 
 
+def _is_thermal(voltages: Readings, given: Conventions, design: Design | None) -> bool | None:
+    """By the user's options, or else the design, or else the readings' unit; None if none of them says."""
+    if given.supply:
+        return False
+    if given.ambient:
+        return True
+    if design is not None:
+        return design.thermal is not None
+    return voltages.unit in ("K", "C") if voltages.unit else None
+
+
 def _check_units(voltages: Readings, drives: Readings | None, given: Conventions, design: Design | None) -> None:
-    thermal = voltages.unit in ("K", "C") if voltages.unit else None
-    for is_thermal in (design and design.thermal is not None, given.ambient and True, given.supply and False):
-        thermal = is_thermal if isinstance(is_thermal, bool) else thermal
+    thermal = _is_thermal(voltages, given, design)
     allowed = {True: ("KC", "W"), False: ("V", "A"), None: ("VKC", "AW")}[thermal]
     for readings, units in zip((voltages, drives), allowed):
         if readings is not None and readings.unit and readings.unit not in units:
@@ -79,15 +92,15 @@ def _check_units(voltages: Readings, drives: Readings | None, given: Conventions
                 f"{readings.where}: these readings are in {readings.unit}, where {' or '.join(units)} is expected. "
                 "Are the files swapped, or is one thermal and the other not?"
             )
-    for readings, what, unit in (
-        (voltages, "readings", "K" if thermal else "V"),
-        (drives, "currents", "W" if thermal else "A"),
-    ):
-        if readings is not None and readings.unit is None and drives is not None:
-            message = (
-                f"the {what} have no unit, and are taken to be in {unit}. Put it in the header, as in 'm1 (m{unit})'."
-            )
-            report("no-unit", readings.where, message)
+    if drives is not None:  # without currents the model has no scale, so no unit matters
+        _report_if_unitless(voltages, "readings", "K" if thermal else "V")
+        _report_if_unitless(drives, "currents", "W" if thermal else "A")
+
+
+def _report_if_unitless(readings: Readings, what: str, unit: str) -> None:
+    if readings.unit is None:
+        message = f"the {what} have no unit, and are taken to be in {unit}. Put it in the header, as in 'm1 (m{unit})'."
+        report("no-unit", readings.where, message)
 
 
 def _rest(voltages: Readings, given: Conventions, design: Design | None) -> Vector | None:
@@ -99,41 +112,50 @@ def _rest(voltages: Readings, given: Conventions, design: Design | None) -> Vect
 
 
 def _changes(voltages: Readings, given: Conventions, design: Design | None) -> Matrix:
-    values, rest, stated = (
-        voltages.values,
-        _rest(voltages, given, design),
-        (given.supply, given.ambient) != (None, None),
-    )
+    """The readings as changes from the unloaded state, whether they were written so or as absolute values."""
+    values, rest = voltages.values, _rest(voltages, given, design)
     thermal = voltages.unit in ("K", "C") or given.ambient is not None or bool(design and design.thermal)
     says_change = bool(voltages.words & _CHANGE_WORDS)
-    if thermal and voltages.unit is None and not says_change and np.nanmedian(values) < 200:
+    if thermal and voltages.unit is None and not says_change and np.nanmedian(values) < _LOWEST_KELVIN:
         raise InputError(f"{voltages.where}: say in the header whether these are °C, or a rise, as in 'node rise (K)'.")
-    absolute = values + ZERO_CELSIUS * (voltages.unit == "C")
-    if rest is not None:
-        near_rest = np.nansum((absolute - rest[:, None]) ** 2) < np.nansum(values**2)
-        near_rest &= np.nanmedian(np.abs(absolute - rest[:, None])) < np.abs(rest).max()
-        if (voltages.unit == "C" and not says_change) or (near_rest and (voltages.unit != "C" or not says_change)):
-            return absolute - rest[:, None]
-        if stated and rest.any() and not says_change:
-            raise InputError(
-                f"{voltages.where}: the readings, about {np.nanmedian(values):.4g}, are far from the unloaded value "
-                f"{rest.max():g}. Put their unit in the header; if they are changes, head column 1 'node change'."
-            )
-    elif not says_change and (voltages.unit == "C" or _has_offset(values)):
-        option = "--ambient" if thermal else "--supply"
-        raise InputError(
-            f"{voltages.where}: these look like absolute readings (about {np.nanmedian(values):.4g}). Give {option}, "
-            "or the design with --loads; if they are changes, head the first column 'node change'."
-        )
+    if rest is not None and _are_absolute(voltages, rest):
+        return values + ZERO_CELSIUS * (voltages.unit == "C") - rest[:, None]
+    if not says_change:
+        _refuse_unless_changes(voltages, given, rest, thermal)
     if voltages.words & {"drop", "drops"} and np.nanmedian(values) > 0:
         return values * _signs(voltages.names, design, thermal)[:, None]
     return values
 
 
+def _are_absolute(voltages: Readings, rest: Vector) -> bool:
+    """Degrees Celsius are, unless the header says otherwise. Others are if they lie nearer to `rest` than to zero."""
+    if voltages.unit == "C":
+        return not voltages.words & _CHANGE_WORDS
+    from_rest = voltages.values - rest[:, None]
+    is_nearer = np.nansum(from_rest**2) < np.nansum(voltages.values**2)
+    return bool(is_nearer and np.nanmedian(np.abs(from_rest)) < np.abs(rest).max())
+
+
+def _refuse_unless_changes(voltages: Readings, given: Conventions, rest: Vector | None, thermal: bool) -> None:
+    """For readings that do not say what they are: refuse them if it would be a guess to take them as changes."""
+    typical = np.nanmedian(voltages.values)
+    if rest is None and (voltages.unit == "C" or _has_offset(voltages.values)):
+        raise InputError(
+            f"{voltages.where}: these look like absolute readings (about {typical:.4g}). Give "
+            f"{'--ambient' if thermal else '--supply'}, or the design with --loads; if they are changes, head the "
+            "first column 'node change'."
+        )
+    if rest is not None and rest.any() and (given.supply, given.ambient) != (None, None):
+        raise InputError(
+            f"{voltages.where}: the readings, about {typical:.4g}, are far from the unloaded value "
+            f"{rest.max():g}. Put their unit in the header; if they are changes, head column 1 'node change'."
+        )
+
+
 def _has_offset(values: Matrix) -> bool:
     """Whether every measurement has about the same mean, far from zero."""
     means = np.nansum(values, axis=0) / np.maximum(np.sum(~np.isnan(values), axis=0), 1)
-    return bool(len(means) > 1 and np.ptp(means) < 0.25 * abs(np.median(means)))
+    return bool(len(means) > 1 and np.ptp(means) < _STEADY_MEAN * abs(np.median(means)))
 
 
 def _signs(names: Names, design: Design | None, thermal: bool) -> Vector:

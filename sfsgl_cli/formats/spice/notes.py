@@ -95,15 +95,7 @@ def _read_note(notes: Notes, word: str, rest: str = "") -> None:
     if word == "thermal":
         notes.thermal = Thermal.from_json(json.loads(rest))
     elif word == "estimate":
-        stored = Estimate(**json.loads(rest))
-        error = None if stored.holdout_error is None else float(stored.holdout_error)
-        if not 0 <= (error or 0) < math.inf:
-            raise ValueError
-        current = None if stored.unitless_current is None else float(stored.unitless_current)
-        caveats = tuple(map(str, stored.caveats))
-        notes.estimate = replace(stored, holdout_error=error, caveats=caveats, unitless_current=current)
-        if stored.noise > _CLEAN and any(TWO_PADS in caveat for caveat in caveats):
-            notes.estimate = replace(notes.estimate, fit_for_signoff=False)
+        notes.estimate = _read_estimate(rest)
     elif word == "floating":
         notes.floating = True
     elif word == "node":
@@ -111,18 +103,33 @@ def _read_note(notes: Notes, word: str, rest: str = "") -> None:
         notes.nodes[spelling.lower()] = _name(name)
     elif word == "load":
         card, share, peak, name = rest.split(None, 3)
-        if not (0 < float(share) < math.inf and 0 <= float(peak) < math.inf):
+        if not _magnitude(share):
             raise ValueError
-        notes.parts[card.lower()] = float(share), float(peak), _name(name)
+        notes.parts[card.lower()] = _magnitude(share), _magnitude(peak), _name(name)
     elif word == "reverse":
         card, peak = rest.split()
-        if not 0 <= float(peak) < math.inf:
-            raise ValueError
-        notes.reverses[card.lower()] = float(peak)
+        notes.reverses[card.lower()] = _magnitude(peak)
     elif word == "coordinates":
         notes.coordinates = checked_pattern(json.loads(rest))
     elif word == "finding":
         notes.findings.append(Finding.from_json(json.loads(rest)))
+
+
+def _read_estimate(text: str) -> Estimate:
+    stored = Estimate(**json.loads(text))
+    error = None if stored.holdout_error is None else _magnitude(stored.holdout_error)
+    current = None if stored.unitless_current is None else float(stored.unitless_current)
+    caveats = tuple(map(str, stored.caveats))
+    estimate = replace(stored, holdout_error=error, caveats=caveats, unitless_current=current)
+    if stored.noise > _CLEAN and any(TWO_PADS in caveat for caveat in caveats):
+        return replace(estimate, fit_for_signoff=False)
+    return estimate
+
+
+def _magnitude(text: str | float) -> float:
+    if not 0 <= float(text) < math.inf:
+        raise ValueError
+    return float(text)
 
 
 def _name(quoted: str) -> str:

@@ -66,6 +66,48 @@ class Circuit:
         return self.children.get(name.lower()) or (self.parent.find(name) if self.parent else None)
 
 
+class _Blocks:
+    """Follows the library sections and `.control` blocks of one file, as its lines go by."""
+
+    def __init__(self, source: Scan, wanted_section: str | None) -> None:
+        self._source, self._wanted = source, wanted_section
+        self._has_met_wanted = wanted_section is None
+        self._section: str | None = None
+        self._control_row: int | None = None
+
+    @property
+    def cards_count(self) -> bool:
+        return self._section == self._wanted and self._control_row is None
+
+    def takes(self, row: int, text: str) -> bool:
+        """Whether this line opens or closes a block, or is a command in a `.control` block."""
+        keyword, *rest = text.lower().split(None, 2) or [""]
+        if self._control_row is not None:
+            if keyword == ".endc":
+                if self._section == self._wanted:
+                    _check_script(self._source, self._control_row + 1, row)
+                self._control_row = None
+        elif keyword == ".control":
+            self._control_row = row
+        elif keyword == ".lib" and len(rest) == 1 and not re.search(r"[./\\]", rest[0]):
+            self._section = rest[0].strip("'\"")
+            self._has_met_wanted |= self._section == self._wanted
+        elif keyword == ".endl":
+            self._section = None
+        else:
+            return False
+        return True
+
+    def check_closed(self, problems: Problems) -> None:
+        source = self._source
+        if self._control_row is not None:
+            problems.add(f"{source.where(self._control_row)}: .control has no .endc. Is the deck cut short?")
+        if self._section is not None:
+            problems.add(f"{source.path}: the library section '{self._section}' has no .endl. Is the file cut short?")
+        if not self._has_met_wanted:
+            raise CardError(f"{source.path} has no library section '{self._wanted}'")
+
+
 class Outline:
     def __init__(self, path: Path, problems: Problems, scans: dict[Path, Scan] | None = None) -> None:
         """`scans` receives each file as it is read."""
@@ -111,42 +153,32 @@ class Outline:
     def _items(self, source: Scan, section: str | None, start: int) -> Iterator[Run | tuple[int, str]]:
         """The cards that count: those in `section`, or else those outside every section, up to `.end`."""
         kinds = source.rows["kind"]
-        cards = kinds[kinds != NOTE]
-        if not start and len(cards) and cards[0] == CONTINUATION:
-            self.problems.add(f"{source.where(int(np.argmax(kinds != NOTE)))}: a '+' line has no card to continue.")
-        inside, control, found = None, None, section is None
-        for row in [*(np.flatnonzero((kinds[start:] == OTHER) | (kinds[start:] == NOTE)) + start).tolist(), len(kinds)]:
-            active = inside == section and control is None
-            if active and start < row:
+        if not start:
+            self._check_first_card(source)
+        blocks = _Blocks(source, section)
+        for row in (np.flatnonzero((kinds[start:] == OTHER) | (kinds[start:] == NOTE)) + start).tolist():
+            if blocks.cards_count and start < row:
                 yield Run(source, start, row)
             start = row + 1
-            if row == len(kinds):
-                break
             if kinds[row] == NOTE:
-                self.notes += [(source.where(row), source.line_text(row)[len(NOTE_MARK) :])] * active
+                self.notes += [(source.where(row), source.line_text(row)[len(NOTE_MARK) :])] * blocks.cards_count
                 continue
             text = source.card_text(row)
-            keyword, *rest = text.lower().split(None, 2) or [""]
-            if control is not None or keyword == ".control":
-                if keyword == ".endc" and control is not None and inside == section:
-                    _check_script(source, control + 1, row)
-                control = None if keyword == ".endc" else row if control is None else control
-            elif keyword == ".lib" and len(rest) == 1 and not re.search(r"[./\\]", rest[0]):
-                inside = rest[0].strip("'\"")
-                found |= inside == section
-            elif keyword == ".endl":
-                inside = None
-            elif keyword == ".end" and active:
+            if blocks.takes(row, text) or not blocks.cards_count or not text:
+                continue
+            if text.lower().split()[:1] == [".end"]:
                 self._end(source, row)
                 break
-            elif active and text:
-                yield row, text
-        if control is not None:
-            self.problems.add(f"{source.where(control)}: .control has no .endc. Is the deck cut short?")
-        if inside is not None:
-            self.problems.add(f"{source.path}: the library section '{inside}' has no .endl. Is the file cut short?")
-        if not found:
-            raise CardError(f"{source.path} has no library section '{section}'")
+            yield row, text
+        else:
+            if blocks.cards_count and start < len(kinds):
+                yield Run(source, start, len(kinds))
+        blocks.check_closed(self.problems)
+
+    def _check_first_card(self, source: Scan) -> None:
+        rows = np.flatnonzero(source.rows["kind"] != NOTE)
+        if len(rows) and source.rows["kind"][rows[0]] == CONTINUATION:
+            self.problems.add(f"{source.where(int(rows[0]))}: a '+' line has no card to continue.")
 
     def _end(self, source: Scan, row: int) -> None:
         """`.end` closes its own file only: ngspice reads on in the including one."""

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 from sfsgl_cli.formats.spice.expressions import Scope, evaluate
 from sfsgl_cli.formats.spice.numbers import CardError
@@ -38,44 +39,77 @@ class Passive:
     remarks: list[Remark]
 
 
+@dataclass(frozen=True)
+class _Element:
+    """A card together with the model that it names."""
+
+    letter: str
+    value: float | None
+    """As the card itself gives it."""
+    own: dict[str, str]
+    model: dict[str, str]
+    model_type: str
+    """Empty if it names none."""
+    scope: Scope
+
+    @cached_property
+    def keys(self) -> dict[str, str]:
+        return self.model | self.own
+
+    @property
+    def default(self) -> float | None:
+        """The value that the model gives."""
+        texts = [self.model[key] for key in _VALUE_KEYS[self.letter] if key in self.model]
+        return evaluate(texts[0], self.scope) if texts else None
+
+    def number(self, key: str, default: float = 0.0) -> float:
+        return evaluate(self.keys[key], self.scope) if key in self.keys else default
+
+
 def read_passive(card: Card, scope: Scope, factor: float, conditions: Conditions, find_model: FindModel) -> Passive:
     """`factor` is the number of such elements in parallel."""
+    element = _element_of(card, scope, find_model)
+    remarks = _unknown_parameters(element)
+    value, number = _value(element, conditions), element.number
+    if element.letter == "r":
+        value *= number("scale", 1.0) * _heating(number, conditions, remarks) / factor
+        return Passive(value, checked_resistance(value), remarks)
+    leak = checked_resistance(number("rpar") / factor) or None  # LTspice takes Rpar=0 for none
+    if element.letter == "c":
+        return Passive(value, leak, remarks)
+    series = checked_resistance((number("rser") + number("r")) / factor)
+    return Passive(value, series * leak / (series + leak) if leak else series, remarks)
+
+
+def _element_of(card: Card, scope: Scope, find_model: FindModel) -> _Element:
     letter, words = card.words[0][0].lower(), card.words[3:]
     model_name = next((word for word in words if find_model(word) and not scope.has(word.lower())), None)
     model_type, model = _read_model(find_model(model_name) or "", letter) if model_name else ("", {})
     own = _spelled_out(card.keys)
     given = [own[key] for key in _VALUE_KEYS[letter] if key in own] + [word for word in words if word != model_name]
-    defaults = [model[key] for key in _VALUE_KEYS[letter] if key in model]
-    keys = {key: text for key, text in (model | own).items() if key not in _VALUE_KEYS[letter]}
-
-    def number(key: str, default: float = 0.0) -> float:
-        return evaluate(keys[key], scope) if key in keys else default
-
     value = evaluate(given[0], scope) if given else None
     if len(given) > 1:
         raise CardError(f"'{excerpt(given[1])}' follows the value, and is not the name of a .model")
-    unknown = [key for key in keys if key not in _KNOWN_KEYS[letter] and (key, keys[key]) != ("level", "1")]
-    if letter == "r" and (refused := [key for key in unknown if key in own]):
+    if value is not None and value < 0 and letter != "c":  # extractors leave small negative capacitors: opens at DC
+        raise CardError(f"the value {excerpt(given[0])} is negative")
+    return _Element(letter, value, own, model, model_type, scope)
+
+
+def _unknown_parameters(element: _Element) -> list[Remark]:
+    """On a resistor's own card, one is refused: nearly all of them change its resistance."""
+    letter, known = element.letter, _KNOWN_KEYS[element.letter] | set(_VALUE_KEYS[element.letter])
+    unknown = [key for key, text in element.keys.items() if key not in known and (key, text) != ("level", "1")]
+    if letter == "r" and (refused := [key for key in unknown if key in element.own]):
         raise CardError(f"the parameter '{excerpt(refused[0])}' is not supported on this card")
-    if "m" in model or (model_type == "res" and given and defaults and evaluate(defaults[0], scope) != 1):
-        unknown.append("m" if "m" in model else "r")  # a multiplier to some simulators, and a default to others
-    remarks = [
+    # Each of these two is a multiplier to some simulators, and a default to others.
+    if "m" in element.model:
+        unknown.append("m")
+    elif element.model_type == "res" and element.value is not None and element.default not in (None, 1):
+        unknown.append("r")
+    return [
         Remark("unknown-parameter", letter + key, f"the parameter '{excerpt(key)}' is not modelled, and is left out")
         for key in unknown
     ]
-    if value is None:
-        default = evaluate(defaults[0], scope) if defaults else None
-        value = _from_model(letter, default, bool(model_name), number, conditions)
-    if value < 0 and letter != "c":  # extractors leave small negative capacitors, and at DC any capacitor is an open
-        raise CardError(f"the value {excerpt(given[0]) if given else value} is negative")
-    if letter == "r":
-        value *= number("scale", 1.0) * _heating(number, conditions, remarks) / factor
-        return Passive(value, checked_resistance(value), remarks)
-    leak = checked_resistance(number("rpar") / factor) or None  # LTspice takes Rpar=0 for none
-    if letter == "c":
-        return Passive(value, leak, remarks)
-    series = checked_resistance((number("rser") + number("r")) / factor)
-    return Passive(value, series * leak / (series + leak) if leak else series, remarks)
 
 
 def checked_resistance(ohms: float) -> float:
@@ -105,18 +139,26 @@ def _spelled_out(keys: dict[str, str]) -> dict[str, str]:
     return dict(zip(("tc1", "tc2"), coefficients)) | keys
 
 
-def _from_model(
-    letter: str, default: float | None, has_model: bool, number: Callable[..., float], conditions: Conditions
-) -> float:
-    """The value of a card that has none of its own."""
-    if letter == "r" and number("rsh") and number("l"):
+def _value(element: _Element, conditions: Conditions) -> float:
+    """The card's own value, or else the one that its model gives."""
+    if element.value is not None:
+        return element.value
+    value = _from_model(element, conditions)
+    if value < 0 and element.letter != "c":
+        raise CardError(f"the value {value} is negative")
+    return value
+
+
+def _from_model(element: _Element, conditions: Conditions) -> float:
+    number = element.number
+    if element.letter == "r" and number("rsh") and number("l"):
         width = number("w") * conditions.scale or number("defw")
         if not width:
             raise CardError("it has a length and a sheet resistance, and no width")
         return number("rsh") * number("l") * conditions.scale / width
-    if default is not None:
-        return default
-    if has_model and letter != "r":
+    if element.default is not None:
+        return element.default
+    if element.model_type and element.letter != "r":
         return 0.0  # set by its geometry, which does not matter at DC
     raise CardError("the card is cut short: it has no value")
 

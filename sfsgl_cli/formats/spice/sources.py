@@ -65,25 +65,36 @@ def read_source(card: Card, scope: Scope) -> Source:
     while words:
         word = words.pop(0)
         if _SHAPE.match(word) and not shape:
-            inside, _, after = " ".join([word, *words]).rpartition(")")
-            if "(" in (inside or after) and not inside:
-                raise CardError("the waveform is cut short: its ')' is missing")
-            shape, *arguments = ARGUMENT.findall(inside or after)
-            corners = _corners(shape.lower(), [evaluate(argument, scope) for argument in arguments])
-            words = WORD.findall(after) if inside else []
+            shape, corners, words = _read_waveform(" ".join([word, *words]), scope)
         elif word.lower() == "ac":
-            has_ac = True
-            for _ in range(2):
-                if words and words[0].lower() != "dc" and not _SHAPE.match(words[0]):
-                    evaluate(words.pop(0), scope)
+            has_ac, words = True, _after_ac_values(words, scope)
         elif word.lower() != "dc":
             if dc is not None:
                 raise CardError(f"'{excerpt(word)}' follows the value; pulse, pwl, sin and exp are the waveforms")
             dc = evaluate(word, scope)
-    _check_keys(card, scope, shape.lower())
+    _check_keys(card, scope, shape)
     if dc is None and not corners and not has_ac:
         raise CardError("the card is cut short: it has no value")
     return Source(0.0 if dc is None and not corners else dc, corners * (2 if "r" in card.keys else 1))
+
+
+def _read_waveform(text: str, scope: Scope) -> tuple[str, list[float], list[str]]:
+    """Its shape, its corners, and the words that follow it. Without brackets it takes the rest of the card."""
+    inside, _, after = text.rpartition(")")
+    if not inside and "(" in after:
+        raise CardError("the waveform is cut short: its ')' is missing")
+    shape, *arguments = ARGUMENT.findall(inside or after)
+    corners = _corners(shape.lower(), [evaluate(argument, scope) for argument in arguments])
+    return shape.lower(), corners, WORD.findall(after) if inside else []
+
+
+def _after_ac_values(words: list[str], scope: Scope) -> list[str]:
+    """Pass over a magnitude and a phase, if they are there."""
+    for _ in range(2):
+        if words and words[0].lower() != "dc" and not _SHAPE.match(words[0]):
+            evaluate(words[0], scope)
+            words = words[1:]
+    return words
 
 
 def _check_keys(card: Card, scope: Scope, shape: str) -> None:

@@ -236,27 +236,32 @@ def _expanded(defaults: dict[str, Any], own: dict[str, Any]) -> Iterator[Case]:
     matrix = {axis: values for axis, values in defaults.get("matrix", {}).items() if overridden.get(axis) not in own}
     matrix |= own.get("matrix", {})
     named = [step for step in STEPS if step in own] or ["verify"]
-    for grid, constraints, corner in product(
-        *(matrix.get(axis, [None]) for axis in ("grids", "constraints", "corners"))
-    ):
+    axes = (matrix.get(axis, [None]) for axis in ("grids", "constraints", "corners"))
+    for grid, constraints, corner in product(*axes):
         inputs = {key: value for key, value in (defaults | own).items() if key not in (*STEPS, "matrix", "name")}
-        steps = {step: defaults.get(step, {}) | own.get(step, {}) for step in named}
-        labels = [
-            _label(grid, matrix.get("grids")),
-            _label(constraints, matrix.get("constraints")),
-            corner and corner["name"],
-        ]
         inputs |= {key: value for key, value in (("grid", grid), ("constraints", constraints)) if value}
-        unused = _unused(own, corner or {}, named)
-        for key, value in (corner or {}).items():
-            if key != "name":
-                (inputs if key in ("ambient", "power") else steps.get("verify", {}))[key] = value
+        steps = {step: defaults.get(step, {}) | own.get(step, {}) for step in named}
+        _apply_corner(corner or {}, inputs, steps.get("verify", {}))
         strict, _ = inputs.pop("strict"), inputs.pop("waive")
         if "verify" in steps:
-            places = defaults, defaults.get("verify", {}), own, own.get("verify", {})
-            waivers = [code for place in places for code in place.get("waive", ())]
-            steps["verify"] = {"strict": strict} | steps["verify"] | {"waive": tuple(dict.fromkeys(waivers))}
-        yield Case("-".join([own["name"], *filter(None, labels)]), inputs, steps, unused)
+            steps["verify"] = {"strict": strict} | steps["verify"] | {"waive": _all_waivers(defaults, own)}
+        labels = _label(grid, matrix.get("grids")), _label(constraints, matrix.get("constraints"))
+        name = "-".join([own["name"], *filter(None, [*labels, corner and corner["name"]])])
+        yield Case(name, inputs, steps, _unused(own, corner or {}, named))
+
+
+def _apply_corner(corner: dict[str, Any], inputs: dict[str, Any], verify: dict[str, Any]) -> None:
+    for key, value in corner.items():
+        if key in ("ambient", "power"):
+            inputs[key] = value
+        elif key != "name":
+            verify[key] = value
+
+
+def _all_waivers(defaults: dict[str, Any], own: dict[str, Any]) -> tuple[str, ...]:
+    """Waivers add up, where any other key of a case replaces the default."""
+    places = defaults, defaults.get("verify", {}), own, own.get("verify", {})
+    return tuple(dict.fromkeys(code for place in places for code in place.get("waive", ())))
 
 
 def _unused(own: dict[str, Any], corner: dict[str, Any], steps: list[str]) -> tuple[str, ...]:

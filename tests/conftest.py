@@ -3,10 +3,13 @@ from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
+from examples import JOB, ONE_NET
+from helpers import CHAIN, CONFIGS, load, write
 from hypothesis import HealthCheck, settings
 
 from sfsgl_cli.commands.main import cli
 from sfsgl_cli.runtime.threads import set_threads
+from sfsgl_cli.simulate.measure import measure
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck)
@@ -34,3 +37,33 @@ def sfsgl(tmp_path, monkeypatch):
         return result
 
     return run
+
+
+@pytest.fixture
+def square(sfsgl):
+    sfsgl("generate", "mesh2d", "--nodes", 900, "-o", "mesh.mtx")
+    return Path("mesh.mtx")
+
+
+@pytest.fixture
+def job(sfsgl):
+    write("job/chain.sp", CHAIN)
+    write("job/top.sp", "* top\n.include chain.sp\n.end\n")
+    write("job/c.yaml", "limit: 4V")
+    return write("job/job.yaml", JOB)
+
+
+@pytest.fixture
+def long_run(sfsgl):
+    """Arguments of a run of a few seconds, and the nodes.csv that it gives."""
+    sfsgl("generate", "--nodes", 2600, "-o", "g.sp")
+    arguments = ["verify", "g.sp", "-c", CONFIGS / "crossing.yaml", "--gap", "0", "--no-html"]
+    sfsgl(*arguments, "-o", "whole")
+    return arguments, Path("whole/nodes.csv").read_bytes()
+
+
+@pytest.fixture
+def lab():
+    """Absolute millivolts and drawn milliamperes of one_net.sp, rounded as an export would."""
+    measured = measure(load(ONE_NET), excitation="mixed")
+    return measured.nodes.tolist(), 800 + 1e3 * measured.voltages, -1e3 * measured.currents

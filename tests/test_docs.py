@@ -1,14 +1,20 @@
-"""The manual's commands run as written, and files stored by a release still open."""
+"""The manual's examples run, its links lead somewhere, and its lists are whole."""
 
 import re
 import shlex
 from pathlib import Path
 
 import pytest
-from helpers import CASES, CONFIGS, ROOT, column, findings, rows, summary, write
+from helpers import (
+    CASES,
+    CONFIGS,
+    ROOT,
+    write,
+)
+
+from sfsgl_cli.runtime.codes import LEVELS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-STORED = ROOT / "tests/stored"
 
 
 def blocks(page):
@@ -37,21 +43,10 @@ def test_links_lead_somewhere():
     assert links and not [link for page, link in links if not (page.parent / link).exists()]
 
 
-def test_format_2_opens_whole(sfsgl):
-    sfsgl("learn", STORED / "measurements-2.npz", "-o", "again.sp")
-    for deck in ("again.sp", STORED / "learned-2.sp"):
-        sfsgl("verify", deck, "--limit", "50%", "-o", "out", status=4)
-        assert findings("out")["unknown-option"] == "doubt"
-        assert {row["x"] for row in rows("out/nodes.csv")} == {"", "1", "9"}
-        assert column("out/nodes.csv", "total_drop") == pytest.approx(column(STORED / "nodes-2.csv", "total_drop"))
-
-
-def test_format_1_opens_whole(sfsgl):
-    sfsgl("learn", STORED / "measurements-1.npz", "-o", "again.sp")
-    for deck in ("again.sp", STORED / "learned-1.sp"):
-        sfsgl("verify", deck, "-c", write("c.yaml", "total: 45W"), "-o", "out")
-        found = column("out/blocks.csv", "worst_temperature_K")
-        assert (
-            found == pytest.approx(column(STORED / "blocks-1.csv", "worst_temperature_K"))
-            and summary("out")["estimate"]
-        )
+def test_the_manual_has_every_code_and_the_source_no_other():
+    listed = dict(
+        re.findall(r"(?m)^\| `([a-z0-9-]+)` \| (note|warning|doubt)", (ROOT / "docs/findings.md").read_text())
+    )
+    assert listed == LEVELS
+    source = "".join(path.read_text() for path in (ROOT / "sfsgl_cli").rglob("*.py"))
+    assert set(re.findall(r'(?:report|Remark)\(\s*"([a-z0-9-]+)"', source)) == set(LEVELS)

@@ -1,3 +1,5 @@
+"""Factors and solves, against dense algebra."""
+
 import copy
 import sys
 import types
@@ -14,11 +16,8 @@ from sfsgl_cli.linalg.dissection import Reordering
 from sfsgl_cli.linalg.factor import Factor
 from sfsgl_cli.linalg.fill import eliminate, factor_entries
 from sfsgl_cli.linalg.fronts import plan_fronts
-from sfsgl_cli.model import names as names_module
-from sfsgl_cli.model.arrays import pair_keys
 from sfsgl_cli.model.assemble import assemble
 from sfsgl_cli.model.graph import Graph
-from sfsgl_cli.model.names import Names
 from sfsgl_cli.runtime.errors import InputError, SolverError
 from sfsgl_cli.simulate.gallery import mesh
 
@@ -136,11 +135,6 @@ def test_superlus_overflow_is_not_called_out_of_memory(monkeypatch):
         backends.SuperLU(matrix).factor(matrix)
 
 
-def test_keys_of_32_bit_pairs_do_not_overflow():
-    ends = np.array([99_999], np.int32)
-    assert pair_keys(ends, ends, 100_000).tolist() == [10**10 - 1]
-
-
 def test_a_wide_conductance_range_is_named(sfsgl):
     deck = "*\nV1 p 0 1\nRweak p a 1e3\nRtiny a b {}\nR3 b c 3\nI1 c 0 1u\n.end\n"
     warned = sfsgl("solve", write("a.sp", deck.format("1.3e-9"))).stderr
@@ -153,19 +147,6 @@ def test_a_factor_that_would_not_fit_is_refused_with_its_size(sfsgl, monkeypatch
     monkeypatch.setenv("SFSGL_MAX_MEMORY_BYTES", "5e6")
     with pytest.raises(InputError, match=r"Cholesky factor \(8,000 nodes, [\d,]+ entries.* needs about 0.0\d+ GB"):
         Factor(graph)
-
-
-@given(st.lists(st.text("abAB_é0", min_size=1, max_size=20), max_size=30))
-def test_names_are_told_apart_as_a_dict_would(words):
-    seen = {}
-    expected = [seen.setdefault(word.encode().lower(), len(seen)) for word in words]
-    assert Names.of(words).distinct()[0].tolist() == expected
-
-
-def test_a_hash_collision_never_joins_two_names(monkeypatch):
-    real = names_module._hash
-    monkeypatch.setattr(names_module, "_hash", lambda *given: real(*given) * np.uint64(given[-1] > 1))
-    assert Names.of(["ab", "cd", "AB"]).distinct()[0].tolist() == [0, 1, 0]
 
 
 @given(st.integers(0, 999), st.integers(2, 60))

@@ -1,53 +1,19 @@
+"""Static solutions, against Ohm's law, ngspice and public reference answers."""
+
 import bz2
-import gzip
-import lzma
 import re
 from pathlib import Path
 
 import pytest
-from helpers import CHAIN, SMALL, column, ngspice, rows, write
-
-
-def solve(sfsgl, deck, name="value"):
-    sfsgl("solve", deck if isinstance(deck, Path) else write("deck.sp", deck), "-o", "out.csv")
-    return column("out.csv", name)
+from helpers import CHAIN, SMALL, column, ngspice, rows
+from steps import (
+    solve,
+)
 
 
 def test_chain_follows_ohms_law(sfsgl):
     assert solve(sfsgl, CHAIN) == pytest.approx({"vdd": 1, "n1": -1, "n2": -2})
     assert column("out.csv", "drop") == pytest.approx({"vdd": 0, "n1": 2, "n2": 3})
-
-
-@pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress])
-def test_compression_is_found_from_the_content(sfsgl, pack):
-    assert solve(sfsgl, pack(CHAIN.encode()))["n2"] == pytest.approx(-2)
-    assert "truncated" in sfsgl("solve", write("cut.sp.gz", pack(CHAIN.encode())[:-12]), status=2).stderr
-
-
-def test_shorts_nets_and_islands(sfsgl):
-    deck = """* two nets
-V1 0 Pad -1.8
-L1 pad x 1n
-R1 x A 2
-Vvia a b 0
-Rshort b c 0
-R2 c d 2
-R3 c d 2
-C1 d 0 1p
-I1 d g 0.1
-R4 g vss 3
-V2 vss gnd 0
-R5 lost1 lost2 1
-.end
-"""
-    expected = {"Pad": 1.8, "x": 1.8, "A": 1.6, "b": 1.6, "c": 1.6, "d": 1.5, "g": 0.3, "vss": 0}
-    assert solve(sfsgl, deck) == pytest.approx(expected)
-    assert "lost1" in sfsgl("solve", "deck.sp").stderr
-
-
-def test_a_source_may_sit_on_a_pad(sfsgl):
-    deck = "*\nVdd vdd vss 1\nVss vss 0 0.2\nR1 vdd a 1\nI1 a 0 0.5\n.end\n"
-    assert solve(sfsgl, deck)["a"] == pytest.approx(0.7)
 
 
 def test_drop_is_measured_from_the_unloaded_voltage(sfsgl):

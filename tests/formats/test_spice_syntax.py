@@ -1,15 +1,20 @@
-"""Every spelling of a deck or a constraints file gives the same result, and every fault a clear refusal."""
+"""How a deck may be spelled, and how a damaged one is refused."""
 
+import bz2
 import gzip
+import lzma
 import re
 import tempfile
 from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import CASES, CHAIN, POWER, column, grid_of, load, ngspice, write
+from helpers import CASES, CHAIN, POWER, grid_of, load, ngspice, write
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from steps import (
+    solve,
+)
 
 from sfsgl_cli.formats.measurements.conventions import Conventions, read_lab_files
 from sfsgl_cli.formats.spice.expressions import Scope, evaluate
@@ -18,9 +23,37 @@ from sfsgl_cli.formats.spice.numbers import CardError, parse_number, parse_numbe
 from sfsgl_cli.formats.yaml.constraints import read_constraints
 from sfsgl_cli.formats.yaml.job import read_job
 from sfsgl_cli.model.names import Names
-from sfsgl_cli.model.places import places_of
 from sfsgl_cli.runtime.errors import InputError
 from sfsgl_cli.simulate.static import solve_static
+
+DECK = "t\n.param a=2\n.subckt s p q k=1\nR1 p q {k*a} m=2\n.ends\nV1 v 0 1\nX1 v n s k=3\n"
+DECK += 'I1 n 0 pwl(0 1\n+ 1 2)\n*sfsgl load I1 1 2 "x"\n.end\n'
+SEEDS = {
+    "d.sp": (DECK, lambda path: solve_static(load(path))),
+    "c.yaml": (POWER.read_text(), read_constraints),
+    "j.yaml": ("cases:\n- {name: a, grid: j.yaml, matrix: {corners: [{name: b}]}, verify: {nodes: 3}}", read_job),
+    "f.flp": ((CASES / "chip.flp").read_text()[60:200].rpartition("\n")[0], lambda path: load(path, cells="2x2")),
+    "g.mtx": ("%%MatrixMarket matrix coordinate real symmetric\n3 3 2\n2 1 2\n3 2 5\n", load),
+    "g.graph": ("3 2 1\n2 2\n1 2 3 5\n2 5\n", load),
+    "w.csv": ("node,m1 (mV),m2 (mV)\na,1,-2\nb,-3,4\n", lambda path: read_lab_files(path, None, Conventions(), None)),
+    "l.csv": (
+        "node,run,voltage,current\na,1,1,-2\nb,1,-3,4\n",
+        lambda path: read_lab_files(path, None, Conventions(), None),
+    ),
+}
+PIECES = [
+    *"\n\t +-=*{}()[]'\",;:$.#&|0e\0\xff",
+    "",
+    "1e999",
+    "nan",
+    "9" * 30,
+    ".end",
+    ".lib ",
+    ".ends\n",
+    "X",
+    "m=",
+    "\u2028",
+]
 
 
 def values(grid):
@@ -118,15 +151,6 @@ def test_multipliers_multiply():
     assert values(grid_of(deck))["a"] == pytest.approx((15 + 5) / 10)
 
 
-def test_coordinates_in_names():
-    names = ["n1_333_383", "n1_m1_4800_0", "ITermNode_metal1_20330_22400", "VDD_136140_106230_7", "a$b"]
-    grid = grid_of("*\n" + "".join(f"R{k} {name} 0 1\n" for k, name in enumerate(names)))
-    places = places_of(grid.design)
-    found = list(zip(places.x, places.y, places.layer_names(slice(None))))
-    assert found[:4] == [(333, 383, "n1"), (4800, 0, "m1"), (20330, 22400, "metal1"), (136140, 106230, "7")]
-    assert np.isnan(places.x[4])
-
-
 @pytest.mark.parametrize("seed", range(8))
 def test_hierarchical_decks_in_mixed_spellings_agree_with_ngspice(tmp_path, seed):
     rng = np.random.default_rng(seed)
@@ -202,93 +226,6 @@ def test_a_deck_cut_before_its_sources(sfsgl):
     assert "no loads" in sfsgl("solve", write("d.sp", CHAIN.partition("I1")[0]), status=2).stderr
 
 
-def test_input_past_a_limit_is_refused_by_name(sfsgl, monkeypatch):
-    def nested(depth, copies):
-        calls = "".join(f".subckt s{k} a\n" + f"X1 a s{k + 1}\n" * copies + ".ends\n" for k in range(depth))
-        return f"*\n{calls}.subckt s{depth} a\nR1 a 0 1\n.ends\nX1 n s0\nI1 n 0 1\n.end"
-
-    for content, name in [
-        (nested(30, 10), "ELEMENTS"),
-        (nested(200, 1), "DEPTH"),
-        ("*" * 2_000_000, "LINE_BYTES"),
-        (gzip.compress(b"\n" * 10**7) * 40, "COMPRESSION_RATIO"),
-    ]:
-        assert f"SFSGL_MAX_{name}" in sfsgl("solve", write("d.sp", content), status=2).stderr
-    laughs = "a0: &a0 [x, x]\n" + "".join(f"a{k + 1}: &a{k + 1} [{f'*a{k}, ' * 9}]\n" for k in range(12))
-    assert (
-        "SFSGL_MAX_YAML_NODES" in sfsgl("verify", write("c.sp", CHAIN), "-c", write("c.yaml", laughs), status=2).stderr
-    )
-    monkeypatch.setenv("SFSGL_MAX_DEPTH", "100")
-    sfsgl("solve", write("d.sp", nested(90, 1)))
-    monkeypatch.setenv("SFSGL_MAX_FILE_BYTES", "50")
-    assert "SFSGL_MAX_FILE_BYTES" in sfsgl("solve", write("d.sp", gzip.compress(CHAIN.encode())), status=2).stderr
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("\ntotl: 3A", "c.yaml:2: unknown key 'totl'. Did you mean 'total'?"),
-        ("groups:\n- loads: a\n  budjet: 1", "c.yaml:3: unknown key 'budjet'. Did you mean 'budget'?"),
-        ("total: -1A", "is negative"),
-        ("total: 3V", "is in V"),
-        ("total: 3W", "c.yaml:1: the budget 3W is in W"),
-        ("total: 1,5A", "has a comma"),
-        ("limit:", "'limit' has no value"),
-        ("total: 1\ntotal: 2", "c.yaml:2: 'total' is given twice"),
-        ("groups: [{loads: *x, budget: 1}]", "in quotes"),
-        ("groups: [{each: '(', budget: 1}]", "not a regular expression"),
-        ("peak_scale: .nan", "peak_scale"),
-        ("", "is empty"),
-    ],
-)
-def test_bad_constraints(sfsgl, text, message):
-    assert message in sfsgl("verify", write("d.sp", CHAIN), "-c", write("c.yaml", text), status=2).stderr
-
-
-def test_constraints_and_node_lists_as_people_save_them(sfsgl):
-    budgets = write("c.yaml", "groups:\r\n\t- loads: \u201cI*\u201d\r\n\t\tbudget: 1500\xa0mA\r\n".encode("utf-16"))
-    nodes = write("nodes.txt", '\ufeffNode\r\n\r\n "N2" # far end\r\nn2\r\n')
-    sfsgl("verify", write("d.sp", CHAIN), "-c", budgets, "--nodes", nodes, "-o", "out")
-    assert column("out/nodes.csv", "worst_drop") == pytest.approx({"n2": 2.5})
-
-
-def test_names_that_start_with_an_equals_sign_stay_text(tmp_path):
-    from sfsgl_cli.formats.csv_writer import write_table
-
-    write_table(tmp_path / "t.csv", {"node": ["=1+1", "a,b", "-1.8V"]})
-    assert (tmp_path / "t.csv").read_text() == 'node\n\'=1+1\n"a,b"\n-1.8V\n'
-
-
-DECK = "t\n.param a=2\n.subckt s p q k=1\nR1 p q {k*a} m=2\n.ends\nV1 v 0 1\nX1 v n s k=3\n"
-DECK += 'I1 n 0 pwl(0 1\n+ 1 2)\n*sfsgl load I1 1 2 "x"\n.end\n'
-SEEDS = {
-    "d.sp": (DECK, lambda path: solve_static(load(path))),
-    "c.yaml": (POWER.read_text(), read_constraints),
-    "j.yaml": ("cases:\n- {name: a, grid: j.yaml, matrix: {corners: [{name: b}]}, verify: {nodes: 3}}", read_job),
-    "f.flp": ((CASES / "chip.flp").read_text()[60:200].rpartition("\n")[0], lambda path: load(path, cells="2x2")),
-    "g.mtx": ("%%MatrixMarket matrix coordinate real symmetric\n3 3 2\n2 1 2\n3 2 5\n", load),
-    "g.graph": ("3 2 1\n2 2\n1 2 3 5\n2 5\n", load),
-    "w.csv": ("node,m1 (mV),m2 (mV)\na,1,-2\nb,-3,4\n", lambda path: read_lab_files(path, None, Conventions(), None)),
-    "l.csv": (
-        "node,run,voltage,current\na,1,1,-2\nb,1,-3,4\n",
-        lambda path: read_lab_files(path, None, Conventions(), None),
-    ),
-}
-PIECES = [
-    *"\n\t +-=*{}()[]'\",;:$.#&|0e\0\xff",
-    "",
-    "1e999",
-    "nan",
-    "9" * 30,
-    ".end",
-    ".lib ",
-    ".ends\n",
-    "X",
-    "m=",
-    "\u2028",
-]
-
-
 @pytest.mark.parametrize("name", SEEDS)
 @settings(max_examples=250)
 @given(
@@ -304,3 +241,9 @@ def test_any_damage_gives_a_result_or_a_message_that_names_the_file(name, edits)
             assert read(write(Path(folder) / name, text)) is not None
         except InputError as error:
             assert name in str(error)
+
+
+@pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress])
+def test_compression_is_found_from_the_content(sfsgl, pack):
+    assert solve(sfsgl, pack(CHAIN.encode()))["n2"] == pytest.approx(-2)
+    assert "truncated" in sfsgl("solve", write("cut.sp.gz", pack(CHAIN.encode())[:-12]), status=2).stderr

@@ -1,12 +1,9 @@
-"""What the machine allows: control groups, memory for each thread, thread pools and the kernel cache."""
+"""Limits on input, memory and threads."""
 
-import os
-import subprocess
-import sys
-from pathlib import Path
+import gzip
 
 import pytest
-from helpers import CONFIGS, SMALL, write
+from helpers import CHAIN, write
 
 from sfsgl_cli.runtime import cgroups, threads
 from sfsgl_cli.runtime.errors import InputError
@@ -29,6 +26,28 @@ def job_in_cgroup(tmp_path, monkeypatch):
 
     yield enter
     forget()
+
+
+def test_input_past_a_limit_is_refused_by_name(sfsgl, monkeypatch):
+    def nested(depth, copies):
+        calls = "".join(f".subckt s{k} a\n" + f"X1 a s{k + 1}\n" * copies + ".ends\n" for k in range(depth))
+        return f"*\n{calls}.subckt s{depth} a\nR1 a 0 1\n.ends\nX1 n s0\nI1 n 0 1\n.end"
+
+    for content, name in [
+        (nested(30, 10), "ELEMENTS"),
+        (nested(200, 1), "DEPTH"),
+        ("*" * 2_000_000, "LINE_BYTES"),
+        (gzip.compress(b"\n" * 10**7) * 40, "COMPRESSION_RATIO"),
+    ]:
+        assert f"SFSGL_MAX_{name}" in sfsgl("solve", write("d.sp", content), status=2).stderr
+    laughs = "a0: &a0 [x, x]\n" + "".join(f"a{k + 1}: &a{k + 1} [{f'*a{k}, ' * 9}]\n" for k in range(12))
+    assert (
+        "SFSGL_MAX_YAML_NODES" in sfsgl("verify", write("c.sp", CHAIN), "-c", write("c.yaml", laughs), status=2).stderr
+    )
+    monkeypatch.setenv("SFSGL_MAX_DEPTH", "100")
+    sfsgl("solve", write("d.sp", nested(90, 1)))
+    monkeypatch.setenv("SFSGL_MAX_FILE_BYTES", "50")
+    assert "SFSGL_MAX_FILE_BYTES" in sfsgl("solve", write("d.sp", gzip.compress(CHAIN.encode())), status=2).stderr
 
 
 def test_slurms_limits_on_a_parent_group_are_seen(job_in_cgroup):
@@ -68,46 +87,6 @@ def test_threads_are_cut_to_the_memory_that_their_work_space_needs(monkeypatch):
 def test_verify_counts_its_work_space(sfsgl, monkeypatch):
     write("chain.sp", "*\nV1 n0 0 1\n" + "".join(f"R{k} n{k} n{k + 1} 1\n" for k in range(5000)) + "I1 n9 0 1\n.end")
     monkeypatch.setenv("SFSGL_MAX_MEMORY_BYTES", "1.4e6")  # a block of 32 right-hand sides takes 1.3 MB
-    monkeypatch.setattr("sfsgl_cli.verify.exact.DIRECT_LOADS", 0)
+    monkeypatch.setattr("sfsgl_cli.verify.worst_case.exact.DIRECT_LOADS", 0)
     sfsgl("solve", "chain.sp")
     assert "one thread's work space" in sfsgl("verify", "chain.sp", status=2).stderr
-
-
-def python(program, **environment):
-    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, env=os.environ | environment)
-    assert done.returncode == 0, done.stderr
-    return done.stdout.split()
-
-
-@pytest.mark.once
-def test_highs_runs_on_one_thread_and_beside_a_callers_own_pool():
-    found = python(f"""
-import highspy, sfsgl_cli
-from sfsgl_cli.runtime.threads import set_threads
-set_threads(1)
-asked, run = set(), highspy.Highs.run
-highspy.Highs.run = lambda self: asked.add(self.getOptionValue("threads")[1]) or run(self)
-def worst():
-    grid = sfsgl_cli.read_grid({str(SMALL)!r})
-    return sfsgl_cli.verify_grid(grid, {str(CONFIGS / "crossing.yaml")!r}, nodes=9).upper.max()
-print(worst(), *asked)
-highspy.Highs.resetGlobalScheduler(True)
-theirs = highspy.Highs()
-theirs.setOptionValue("output_flag", False), theirs.setOptionValue("threads", 3), theirs.run()
-print(worst())
-""")
-    assert found[1:] == ["1", found[0]]
-
-
-@pytest.mark.once
-def test_a_damaged_or_full_kernel_cache_costs_only_time(tmp_path):
-    write(tmp_path / "tiny.py", "from sfsgl_cli.runtime.compiled import kernel\n@kernel\ndef twice(x): return 2 * x\n")
-    places = {"PYTHONPATH": str(tmp_path), "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    call = "from tiny import twice; print(twice(21), len(twice.stats.cache_hits))"
-    assert python(call, **places) == ["42", "0"]
-    for suffix in (".nbi", ".nbc"):
-        (stored,) = Path(tmp_path).rglob(f"*{suffix}")
-        stored.write_bytes(stored.read_bytes()[:40])
-        assert python(call, **places) == ["42", "0"] and python(call, **places) == ["42", "1"]
-    full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (10, 10)); "
-    assert python(full + call.replace("21", "1.5"), **places) == ["3.0", "0"]

@@ -1,0 +1,63 @@
+"""Dask, on a loopback cluster."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+from examples import COMMAND
+from steps import job_cases
+
+
+@pytest.mark.once
+def test_a_cluster_that_loses_a_worker_gives_the_local_results(sfsgl, long_run, job):
+    distributed = pytest.importorskip("distributed")
+    arguments, expected = long_run
+    with distributed.LocalCluster(2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
+        address = cluster.scheduler_address
+        with distributed.Client(address) as client:
+            victim, pid = next(iter(client.run(os.getpid).items()))
+            with subprocess.Popen([*COMMAND, *arguments, "-o", "out", "--scheduler", address]) as run:
+                while (
+                    run.poll() is None and client.run(lambda dask_worker: dask_worker.state.executed_count)[victim] < 4
+                ):
+                    time.sleep(0.02)
+                assert run.poll() is None
+                os.kill(pid, signal.SIGKILL)
+        assert run.returncode == 0 and Path("out/nodes.csv").read_bytes() == expected
+        sfsgl("run", job, "--scheduler", address, status=1)
+        assert [case["verdict"] for case in job_cases().values()] == ["PASS", "PASS", "FAIL"]
+
+
+@pytest.mark.once
+@pytest.mark.parametrize(("lost", "message"), [("worker", "last worker is gone"), ("scheduler", "scheduler was lost")])
+def test_a_cluster_that_is_gone_ends_the_run(sfsgl, long_run, lost, message):
+    distributed = pytest.importorskip("distributed")
+    dask, local = (
+        [sys.executable, "-m", "dask"],
+        ["--host", "127.0.0.1", "--scheduler-file", "at.json", "--no-dashboard"],
+    )
+    no_pages = ["--dashboard-address", "127.0.0.1:0"]
+    started = {"scheduler": subprocess.Popen([*dask, "scheduler", "--port", "0", *local, *no_pages])}
+    try:
+        started["worker"] = subprocess.Popen([*dask, "worker", "--no-nanny", "--nthreads", "1", *local, *no_pages])
+        with distributed.Client(scheduler_file="at.json", timeout=60) as client:
+            client.wait_for_workers(1, timeout=60)
+            arguments = [*COMMAND, *long_run[0], "--scheduler", client.scheduler.address]
+            environment = os.environ | {"SFSGL_WORKER_SECONDS": "2"}
+            run = started["run"] = subprocess.Popen(arguments, env=environment, stderr=subprocess.PIPE, text=True)
+            while (
+                run.poll() is None
+                and max(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) < 3
+            ):
+                time.sleep(0.02)
+        started[lost].kill()
+        said = run.communicate(timeout=120)[1]
+    finally:
+        for process in started.values():
+            process.kill()
+            process.wait()
+    assert run.returncode == 3 and message in said and "memory" not in said and "Traceback" not in said, said

@@ -1,0 +1,148 @@
+"""Noisy data, few nodes, priors and thinning."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from examples import ONE_NET, packaged_mesh, wide_table
+from helpers import (
+    CHIP,
+    CONFIGS,
+    IBM_BUDGETS,
+    POWER,
+    SMALL,
+    column,
+    deck,
+    load,
+    report,
+    write,
+)
+from steps import drop_error, learn, learn_and_compare, simulate_and_learn
+
+from sfsgl_cli.formats.spice.writer import write_deck
+from sfsgl_cli.learn.calibration.misfit import Misfit, Network
+from sfsgl_cli.learn.calibration.self_resistance import SelfResistance
+from sfsgl_cli.learn.data.samples import Samples
+from sfsgl_cli.model.assemble import assemble
+from sfsgl_cli.simulate.gallery import mesh
+from sfsgl_cli.simulate.variation import varied
+
+
+def test_thinning_reports_its_cost(sfsgl):
+    learned, errors = learn_and_compare(sfsgl, SMALL, "--density", 1.3, simulate=("--excitation", "mixed"))
+    assert learned["density"] <= 1.3 and errors["drop_error_mean"] < 0.03
+    assert learned["thinning"]["holdout_error_before"] < 1e-9 < learned["thinning"]["holdout_error_after"]
+    assert "estimate" in sfsgl("verify", "learned.sp", "-c", POWER).stdout
+    assert "too low" in sfsgl("learn", "m.npz", "-o", "x.sp", "--density", 0.5, status=2).stderr
+
+
+@pytest.mark.parametrize("grid", ["floating", "padded"])
+def test_gradients_equal_finite_differences(grid):
+    rng, graph = np.random.default_rng(0), assemble(mesh(25, 2)).graph
+    graph.pads[[3, 20]] = grid == "padded"
+    network, y = Network(graph), rng.standard_normal((25, 4))
+    misfit = Misfit(Samples(1.3 * network.factor.solve(y) + 0.1 * y, y), rng.random(4), rng.random(4))
+    own, start = SelfResistance(rng.random(25) + 0.2, 3.0), rng.lognormal(0, 0.5, len(network.conductances))
+    direction = rng.standard_normal(len(start))
+
+    def losses(step):
+        network.set(start + step * direction)
+        return np.array([misfit.evaluate(network)[0], own.evaluate(network)[0]])
+
+    expected = (losses(1e-6) - losses(-1e-6)) / 2e-6
+    network.set(start)
+    slopes = -network.across(*misfit.evaluate(network)[1:]), own.evaluate(network)[1]
+    assert [slope @ direction for slope in slopes] == pytest.approx(expected, rel=1e-3)
+
+
+@pytest.mark.once
+@pytest.mark.parametrize(
+    ("name", "density", "eigenvalues", "resistances"),
+    [("airfoil1.graph", 1.04, 0.125, 0.223), ("fe_4elt2.mtx", 1.03, 0.074, 0.217), ("crack.mtx", 1.04, 0.176, 0.141)],
+)
+def test_the_papers_graphs(sfsgl, data, name, density, eigenvalues, resistances):
+    _, errors = learn_and_compare(sfsgl, data / "graphs" / name)
+    assert errors["err_lambda"] < 1e-8 and errors["density"] == errors["reference_density"]
+    _, errors = learn_and_compare(sfsgl, data / "graphs" / name, "--density", density)
+    assert errors["density"] <= density and errors["err_lambda"] < eigenvalues and errors["err_r"] < resistances
+
+
+@pytest.mark.parametrize(("noise", "allowed"), [(0.001, 0.01), (0.01, 0.03)])
+@pytest.mark.parametrize("grid", ["power", "thermal"])
+def test_noise_is_estimated_and_worst_cases_survive_it(sfsgl, grid, noise, allowed):
+    files, budgets = ([SMALL], IBM_BUDGETS) if grid == "power" else ([*CHIP, "--cells", "14x16"], "total: 50%")
+    sfsgl("simulate", *files, "-o", "m.npz", "--measurements", 100, "--excitation", "mixed", "--noise", noise)
+    learned = learn(sfsgl, "m.npz")
+    assert noise / 2 < learned["noise"] < 2 * noise and learned["fit_for_signoff"]
+    assert drop_error(sfsgl, files, budgets=budgets) < allowed
+
+
+def test_heavy_noise_keeps_the_lowest_eigenvalues_and_is_called_unfit(sfsgl):
+    sfsgl("generate", "mesh2d", "--nodes", 1600, "-o", "mesh.mtx")
+    sfsgl("simulate", "mesh.mtx", "-o", "m.npz", "--noise", 0.3)
+    assert "not fit for sign-off" in learn(sfsgl, "m.npz")["stderr"]
+    sfsgl("compare", "mesh.mtx", "learned.sp", "--eigenvalues", 5, "-o", "c.json")
+    assert report("c.json")["err_lambda"] < 0.15
+
+
+def test_the_reduced_network_among_the_loads_verifies_as_the_whole_does(sfsgl):
+    lines = ONE_NET.read_text().splitlines()
+    loads = [line for line in lines if line.startswith("i")][::10]
+    write("few.sp", "\n".join(line for line in lines if not line.startswith("i") or line in loads))
+    sensors = write("sensors.txt", "\n".join(line.split()[1] for line in loads))
+    sfsgl("simulate", "few.sp", "-o", "m.npz", "--sensors", sensors)
+    assert learn(sfsgl, "m.npz")["nodes"] == len(loads)
+    for grid, folder in (("few.sp", "a"), ("learned.sp", "b")):
+        sfsgl("verify", grid, "-c", CONFIGS / "silicon.yaml", "--nodes", sensors, "-o", folder)
+    assert column("b/nodes.csv", "worst_drop") == pytest.approx(column("a/nodes.csv", "worst_drop"), rel=1e-6)
+
+
+@pytest.mark.parametrize("case", ["power", "thermal", pytest.param("ibm", marks=pytest.mark.once)])
+def test_a_prior_is_fitted_to_few_sensors(sfsgl, request, case):
+    files = {"power": [SMALL], "thermal": CHIP}.get(case) or [request.getfixturevalue("data") / "ibm/ibmpg1.spice.bz2"]
+    design = load(files[0], **({"power": CHIP[2], "hotspot_config": CHIP[4]} if case == "thermal" else {}))
+    write_deck(Path("silicon.sp"), varied(design), "silicon")
+    sensors, budgets = ("36", "total: 50%") if case == "thermal" else ("5%", IBM_BUDGETS)
+    sfsgl("simulate", "silicon.sp", "-o", "m.npz", "--sensors", sensors, "--excitation", "workload", "--noise", "1%")
+    learned = learn(sfsgl, "m.npz", "--prior", *files)
+    write_deck(Path("design.sp"), design, "design")
+    assert drop_error(sfsgl, ["silicon.sp"], "design.sp", budgets) > 0.1
+    assert drop_error(sfsgl, ["silicon.sp"], budgets=budgets) < 0.015
+    assert learned["edges"] == len(design.graph.heads) and 0.008 < learned["holdout_error"] < 0.05
+
+
+def test_the_report_finds_the_layer_that_differs(sfsgl):
+    text = re.sub(
+        r"(?m)^(R\d+ n1_m2_\S+ n1_m2_\S+) (\S+)", lambda m: f"{m[1]} {1.6 * float(m[2])}", ONE_NET.read_text()
+    )
+    sfsgl("simulate", write("silicon.sp", text), "-o", "m.npz", "--sensors", "20%", "--excitation", "mixed")
+    first = learn(sfsgl, "m.npz", "--prior", ONE_NET)["differences"][0]
+    assert first["part"].startswith("resistors in m2") and first["ratio"] == pytest.approx(1 / 1.6, rel=0.1)
+
+
+def test_celsius_readings_and_block_powers_fit_a_floorplan(sfsgl):
+    design = load(CHIP[0], power=CHIP[2], hotspot_config=CHIP[4])
+    silicon, watts = design.graph.scaled(0.8).matrix().toarray(), np.random.default_rng(0).uniform(0, 9, (9, 20))
+    celsius = 45 + np.linalg.solve(silicon, design.design.injection @ watts)[:480:17]
+    write("t.csv", wide_table(design.design.names.tolist()[:480:17], celsius, "°C", 5).encode("cp1252"))
+    learn(
+        sfsgl,
+        "t.csv",
+        "--currents",
+        write("p.csv", wide_table(design.design.loads.names.tolist(), watts, "W")),
+        "--prior",
+        *CHIP,
+    )
+    sfsgl("compare", *CHIP, "learned.sp", "-o", "c.json")
+    assert report("c.json")["drop_error_mean"] == pytest.approx(0.25, abs=0.01)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_small_noisy_grid_comes_back_with_its_own_edges(sfsgl, seed):
+    grid = deck(packaged_mesh("m", 1, 6, [(0, 0), (5, 5)], 0.05))
+    learned = simulate_and_learn(
+        sfsgl, grid, "--noise", "0.1%", "--excitation", "mixed", "--measurements", 100, "--seed", seed
+    )
+    assert (learned["edges"], learned["pads"]) == (63, 1) and learned["noise"] == pytest.approx(1e-3, rel=0.1)
+    assert np.sort(load("learned.sp").graph.weights)[:60] == pytest.approx(1 / 0.3, rel=0.02)

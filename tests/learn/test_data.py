@@ -1,0 +1,138 @@
+"""Data that are faulty or too few, and how far a model is trusted."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from examples import ONE_NET, RING, packaged_mesh, wide_table
+from helpers import CASES, SMALL, column, conductance_error, deck, findings, load, write
+from steps import drop_error, learn, learn_tables, simulate_and_learn
+
+from sfsgl_cli.simulate.measure import measure
+
+
+def ladder(size, pads):
+    wires = "".join(f"R{k} n{k} n{k + 1} {1 + k % 3}\n" for k in range(size - 1))
+    return write("ladder.sp", f"*\nV1 p 0 1\n{wires}" + "".join(f"Rp{k} p n{k} 2\n" for k in pads) + "I1 n3 0 1m\n.end")
+
+
+def unitless_table(corner, names, values):
+    lines = [[corner, *(f"m{k}" for k in range(values.shape[1]))], *([n, *map(str, v)] for n, v in zip(names, values))]
+    return "\n".join(map(",".join, lines))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--measurements", 6], "6 measurements are too few"),
+        (["--excitation", "workload"], "the currents have rank 16"),
+        (["--excitation", "workload", "--sensors", "5%"], "have no voltage reading"),
+    ],
+)
+def test_data_that_cannot_determine_the_grid_are_refused(sfsgl, options, message):
+    sfsgl("simulate", SMALL, "-o", "m.npz", *options)
+    refusal = sfsgl("learn", "m.npz", "-o", "learned.sp", status=2).stderr
+    assert message in refusal and "--prior" in refusal and not Path("learned.sp").exists()
+
+
+def test_undeclared_currents_at_unseen_nodes_make_the_model_unfit(sfsgl):
+    measured = measure(load(SMALL))
+    np.savez(
+        "m.npz", nodes=measured.nodes.tolist()[::7], voltages=measured.voltages[::7], currents=measured.currents[::7]
+    )
+    assert not learn(sfsgl, "m.npz")["fit_for_signoff"]
+
+
+@pytest.mark.parametrize("size", [12, 80])
+def test_zero_sum_currents_and_few_pads(sfsgl, size):
+    sfsgl("simulate", ladder(size, [0]), "-o", "m.npz")
+    assert "one pad" in sfsgl("learn", "m.npz", "-o", "learned.sp", status=2).stderr
+    for pads, excitation in (([0], "mixed"), ([0, 9], "random"), ([0, 5, 9], "random")):
+        sfsgl("simulate", ladder(size, pads), "-o", "m.npz", "--excitation", excitation)
+        assert learn(sfsgl, "m.npz")["fit_for_signoff"]
+        assert conductance_error(load("ladder.sp"), load("learned.sp"))[0] < 1e-7
+
+
+def test_a_model_never_keeps_only_some_of_the_loads(sfsgl):
+    sfsgl("simulate", ONE_NET, "-o", "m.npz", "--sensors", 30)
+    assert learn(sfsgl, "m.npz")["loads"] == 0
+    sfsgl("verify", "learned.sp", status=2)
+
+
+@pytest.mark.parametrize("fault", ["missing", "voltage", "current", "all"])
+def test_faults_are_mended_and_named(sfsgl, lab, fault):
+    names, x, y = lab
+    x[40] = {"missing": np.where(np.arange(50) == 3, np.nan, x[40]), "voltage": 1600 - x[40]}.get(fault, x[40])
+    y[slice(None) if fault == "all" else 40] *= -1 if fault in ("current", "all") else 1
+    warned = learn_tables(sfsgl, wide_table(names, x, "mV").replace("nan", ""), wide_table(names, y, "mA"))["stderr"]
+    assert ("opposite signs" if fault == "all" else names[40]) in warned
+    assert drop_error(sfsgl, [ONE_NET]) < 1e-6
+
+
+def test_what_cannot_be_mended_is_named(sfsgl, lab):
+    names, x, y = lab
+    write("i.csv", wide_table(names, y, "mA"))
+    good, x[40] = wide_table(names, x, "mV"), 795
+    for voltages, options, message in [
+        (wide_table(names, x, "mV"), ["--supply", 0.8], f"{names[40]} never changes"),
+        (good, [], "absolute readings"),
+        (good.replace(" (mV)", ""), ["--supply", 0.8], "far from the unloaded value"),
+        (good.replace("mV", "mA"), ["--supply", 0.8], "swapped"),
+        (good + f"\n{names[0]}" + ",1" * 50, ["--supply", 0.8], "there twice"),
+        (good + "\nTotal" + ",1" * 50, ["--supply", 0.8], "looks like a summary"),
+        (good + "\nn9,1,2", ["--supply", 0.8], f"v.csv:{len(names) + 2}: 3 fields"),
+    ]:
+        refusal = sfsgl("learn", write("v.csv", voltages), "--currents", "i.csv", "-o", "l.sp", *options, status=2)
+        assert message in refusal.stderr
+
+
+def test_a_prior_does_without_faulty_sensors(sfsgl):
+    files = "--currents", CASES / "workloads.csv", "--prior", ONE_NET
+    learn(sfsgl, CASES / "sensors.csv", *files)
+    Path("learned.sp").rename("sound.sp")
+    lines = [line.split(",") for line in (CASES / "sensors.csv").read_text().splitlines()]
+    lines[3][1:], lines[9][4] = ["791.5"] * 20, "N/A"
+    lines[20][1:] = [str(1600 - float(value)) for value in lines[20][1:]]
+    warned = learn(sfsgl, write("v.csv", "\n".join(map(",".join, lines))), *files)["stderr"]
+    assert all(lines[k][0] in warned for k in (3, 9, 20))
+    assert drop_error(sfsgl, ["sound.sp"]) < 0.003
+
+
+@pytest.mark.parametrize("when", ["learn", "verify", "prior"])
+def test_currents_with_no_unit_that_dwarf_the_designs_are_a_doubt(sfsgl, when):
+    design = deck(f"V1 pad 0 1; Rp pad a 0.05; {RING}")
+    measured = measure(load(design), 20, "workload" if when == "prior" else "mixed")
+    scale = 0.03 / np.abs(measured.currents).max(axis=0)
+    write("v.csv", unitless_table("node change (V)", measured.nodes, measured.voltages * scale))
+    options = {"learn": (["--loads", design], []), "verify": (["--supply", 1], ["--loads", design])}
+    learning, verifying = options.get(when, (["--prior", design], []))
+    for corner, factor, expected in (("node (mA)", 1e3, set()), ("node", 1, {"no-unit"}), ("node", 1e3, None)):
+        currents = write("i.csv", unitless_table(corner, measured.nodes, measured.currents * scale * factor))
+        sfsgl("learn", "v.csv", "--currents", currents, "-o", "m.sp", *learning)
+        sfsgl("verify", "m.sp", "--limit", "5%", "-o", "out", *verifying, status=4 * (expected is None))
+        assert findings("out")["current-scale"] == "doubt" if expected is None else set(findings("out")) == expected
+
+
+@pytest.mark.parametrize("noise", ["0.001%", "0.1%", "1%"])
+@pytest.mark.parametrize("seed", range(3))
+def test_currents_that_sum_to_zero_cannot_show_one_pad(sfsgl, noise, seed):
+    assert not simulate_and_learn(sfsgl, deck(f"V1 pad 0 1; Rp pad a 1; {RING}"), "--noise", noise, "--seed", seed)[
+        "fit_for_signoff"
+    ]
+    sfsgl("verify", "learned.sp", "--limit", "20%", status=4)
+    assert simulate_and_learn(sfsgl, "d.sp", "--noise", noise, "--excitation", "mixed")["fit_for_signoff"]
+    sfsgl("verify", "learned.sp", "-o", "out")
+    assert max(column("out/nodes.csv", "worst_drop").values()) == pytest.approx(0.109, rel=0.02)
+
+
+def test_nor_whether_two_pads_are_joined_directly(sfsgl):
+    simulate_and_learn(sfsgl, deck(f"V1 pad 0 1; Rp pad a 2; Rq pad b 2; {RING}"))
+    sfsgl("verify", "d.sp", "--limit", "7%", status=1)
+    assert "[supply-assumed]" in sfsgl("verify", "learned.sp", "--limit", "7%", status=4).stdout
+    simulate_and_learn(sfsgl, deck("V1 pad 0 1; Rp pad a 2; R1 a b 1; Rq 0 g 2; R2 g h 1; I1 b h 1m"))
+    sfsgl("verify", "learned.sp", "--limit", "7%")
+
+
+def test_nor_can_they_show_a_package_behind_many_bumps(sfsgl):
+    cards = packaged_mesh("d", 1, 12, list(np.ndindex(12, 12))[::3], 0.5).replace("0.2m", "0.2")
+    assert not simulate_and_learn(sfsgl, deck(cards), "--noise", "0.1%")["fit_for_signoff"]

@@ -1,0 +1,64 @@
+"""The thermal model, against closed forms and HotSpot's own answers."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from examples import hotspot_example
+from helpers import CHIP, column, load, write
+
+
+def last_numbers(path):
+    return [float(line.split()[-1]) for line in Path(path).read_text().splitlines() if line and ":" not in line]
+
+
+@pytest.mark.parametrize("name", ["v6", "example2", "example3"])
+def test_hotspots_own_answers(sfsgl, data, name):
+    sfsgl("solve", *hotspot_example(data, name), "-o", "a.grid.steady", "-o", "a.steady")
+    stem = data / "hotspot" / name / ("example" if name == "example3" else "gcc")
+    theirs = last_numbers(f"{stem}.grid.steady")
+    assert last_numbers("a.grid.steady")[: len(theirs)] == pytest.approx(theirs, abs=0.0101)
+    theirs, ours = (
+        dict(map(str.split, Path(path).read_text().splitlines())) for path in (f"{stem}.steady", "a.steady")
+    )
+    assert list(ours) == list(theirs)
+    assert list(map(float, ours.values())) == pytest.approx(list(map(float, theirs.values())), abs=0.0201)
+
+
+@pytest.mark.parametrize("cells", ["1x1", "7x13"])
+def test_a_uniform_stack_is_its_layers_in_series(sfsgl, cells):
+    write("a.flp", "top 0.01 0.01 0 0")
+    write("vias.flp", "filled 0.01 0.01 0 0 4e6 0.05")
+    write("s.lcf", "0\nY\nY\n1e6\n0.01\n1e-4\na.flp\n1\nN\nN\n1e6\n0.25\n2e-5\nvias.flp\n2\nY\nY\nsi\n2e-4\na.flp\n")
+    options = [
+        "--power",
+        write("p", "top top\n3 1\n5 3"),
+        "--materials",
+        write("m", "si\nsolid\n50\n1e6"),
+        "--cells",
+        cells,
+    ]
+    config = write("c", "-s_spreader 0.01\n-s_sink 0.01\n-r_convec 2\n-ambient 300")
+    sfsgl("solve", "s.lcf", *options, "--hotspot-config", config, "-o", "t.csv")
+    rise = 4 * (0.01 * 1e-4 + 0.05 * 2e-5) / 1e-4 + 6 * ((2e-4 / 50 + 1e-3 / 400 + 6.9e-3 / 400) / 1e-4 + 2)
+    assert column("t.csv", "value")["t0_0_0"] == pytest.approx(300 + rise)
+
+
+def test_heat_balances_and_a_turned_die_gives_turned_temperatures(sfsgl):
+    found = []
+    for plan, cells in (
+        ("a 0.004 0.003 0 0\nb 0.008 0.003 0.004 0", "5x9"),
+        ("a 0.003 0.004 0 0\nb 0.003 0.008 0 0.004", "9x5"),
+    ):
+        sfsgl("solve", write("d.flp", plan), "--power", write("p", "b a\n1 9"), "--cells", cells, "-o", "t.csv")
+        rise, grid = column("t.csv", "drop"), load("d.flp", power=Path("p"), cells=cells)
+        assert sum(pad * rise[grid.design.node_name(k)] for k, pad in enumerate(grid.graph.pads)) == pytest.approx(10)
+        found.append(np.array([value for name, value in rise.items() if name.startswith("t0_")]))
+    assert found[0].reshape(5, 9) == pytest.approx(found[1].reshape(9, 5)[::-1, ::-1].T)
+
+
+def test_lateral_resistance_follows_the_cells_shape():
+    grid = load(CHIP[0], cells="10x6")  # 2 mm wide and 1 mm high
+    matrix, at = grid.graph.matrix(), {name: grid.design.node[k] for k, name in enumerate(grid.design.names)}
+    assert -matrix[at["t0_0_0"], at["t0_0_1"]] == pytest.approx(100 * 1.5e-4 / 2)
+    assert -matrix[at["t0_0_0"], at["t0_1_0"]] == pytest.approx(100 * 1.5e-4 * 2)

@@ -1,0 +1,46 @@
+"""Doubts that depend on the margin."""
+
+import pytest
+from helpers import (
+    POWER,
+    SMALL,
+    findings,
+    summary,
+    write,
+)
+from steps import learn, verify_floorplan
+
+
+@pytest.fixture
+def speck(sfsgl):
+    """3 W in a quarter of one cell: 65.3 C at 8 by 8 cells, and 100.8 C at 64 by 64, in HotSpot too."""
+    plan = write("d.flp", "hot 0.0005 0.0005 0 0\nbeside 0.0075 0.0005 0.0005 0\nabove 0.008 0.0075 0 0.0005")
+    return lambda *options, **more: verify_floorplan(sfsgl, plan, "", *options, trace="hot beside above\n3 0 5", **more)
+
+
+def test_a_block_too_small_for_its_cells_is_a_doubt_unless_finer_cells_hold_the_margin(speck):
+    assert "+35.5 K" in speck(limit="85C", status=4).stdout and findings("out") == {"coarse-cells": "doubt"}
+    assert summary("out")["nets"][0]["worst_temperature_C"] == pytest.approx(65.3, abs=0.05)
+    speck(limit="100.5C", status=4)
+    speck("--strict", limit="101C")
+    speck("--peak-scale", 1.1, limit="101C", status=4)
+    speck("--resistance-scale", 1.1, limit="101C", status=4)
+    speck("--cells", "64x64", limit="85C", status=1)
+    assert findings("out") == {}
+
+
+def test_the_doubt_stands_where_no_finer_grid_can_be_had(sfsgl, speck, monkeypatch):
+    speck(limit="101C")
+    sfsgl("verify", "out/worst-thermal.sp", "--limit", "101C", status=4)
+    monkeypatch.setattr("sfsgl_cli.verify.results.margins._MOST_FINER_NODES", 2000)
+    speck(limit="101C", status=4)
+
+
+def test_verify_repeats_the_error_and_doubts_a_thin_margin(sfsgl):
+    sfsgl("simulate", SMALL, "-o", "m.npz", "--excitation", "mixed", "--noise", "1%")
+    error = learn(sfsgl, "m.npz")["holdout_error"]
+    result = sfsgl("verify", "learned.sp", "-c", POWER, "-o", "out")
+    assert f"{100 * error:.3g}%" in result.stdout and "margin" not in result.stderr
+    assert summary("out")["estimate"] and summary("out")["holdout_error"] == error
+    limit = max(net["worst_drop"] for net in summary("out")["nets"]) * (1 + error / 2)
+    assert "[thin-margin]" in sfsgl("verify", "learned.sp", "-c", POWER, "--limit", f"{limit}V", status=4).stderr

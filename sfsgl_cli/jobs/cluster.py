@@ -124,6 +124,10 @@ def result_of(future: Any) -> Any:
         raise SolverError(_SCHEDULER_LOST if is_lost else "the scheduler cancelled a task") from None
     except (TimeoutError, asyncio.TimeoutError):
         raise SolverError("a result was lost with its worker, and no other worker has made it again") from None
+    except OSError:
+        if future.status == "error":  # the task's own
+            raise
+        raise SolverError(_SCHEDULER_LOST) from None
 
 
 @contextmanager

@@ -6,10 +6,14 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from examples import COMMAND
 from steps import job_cases
+
+from sfsgl_cli import SolverError
+from sfsgl_cli.jobs.cluster import result_of
 
 
 @pytest.mark.once
@@ -61,3 +65,14 @@ def test_a_cluster_that_is_gone_ends_the_run(sfsgl, long_run, lost, message):
             process.kill()
             process.wait()
     assert run.returncode == 3 and message in said and "memory" not in said and "Traceback" not in said, said
+
+
+@pytest.mark.parametrize(("status", "raised"), [("finished", SolverError), ("error", ConnectionResetError)])
+def test_a_connection_that_breaks_while_a_result_is_fetched_is_a_lost_scheduler(status, raised):
+    pytest.importorskip("distributed")
+
+    def result(timeout):
+        raise ConnectionResetError
+
+    with pytest.raises(raised):
+        result_of(SimpleNamespace(status=status, result=result))

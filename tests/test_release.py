@@ -1,7 +1,15 @@
 """What was released keeps working, and what users stored keeps opening."""
 
+import json
+import runpy
+from importlib import import_module
+from operator import attrgetter
+
 import pytest
-from helpers import ROOT, column, findings, rows, summary, write
+from helpers import ROOT, SMALL, column, findings, rows, summary, write
+from steps import run_python
+
+from sfsgl_cli.moved import MOVED
 
 STORED = ROOT / "tests/stored"
 
@@ -24,3 +32,54 @@ def test_format_1_opens_whole(sfsgl):
             found == pytest.approx(column(STORED / "blocks-1.csv", "worst_temperature_K"))
             and summary("out")["estimate"]
         )
+
+
+TOOL = runpy.run_path(str(ROOT / "tools/surface.py"))
+
+
+def released(kind):
+    for path in sorted(STORED.glob("surface-*.json")):
+        yield from ((key, words.split()) for key, words in json.loads(path.read_text()).items() if key.startswith(kind))
+
+
+def test_every_released_name_takes_its_released_arguments():
+    """New parameters come after the old ones, and have defaults."""
+    things = list(released("sfsgl_cli."))
+    assert len(things) > 400
+    for path, old in things:
+        module, name = path.split(":")
+        now = TOOL["parameters"](attrgetter(name)(import_module(module)))
+        assert [parameter.name for parameter in now[: len(old)]] == old, path
+        assert all(parameter.default is not parameter.empty for parameter in now[len(old) :]), path
+
+
+def test_every_released_option_is_still_there():
+    now, commands = TOOL["options"](), list(released("sfsgl "))
+    assert commands and all(set(flags) <= set(now[command.split()[1]]) for command, flags in commands)
+
+
+def test_new_columns_come_after_the_released_ones(sfsgl):
+    sfsgl("verify", SMALL, "--nodes", 3, "-o", "out", "--no-html")
+    old = ["node", "net", "worst_drop", "lower_bound", "x", "y", "layer"]
+    assert list(rows("out/nodes.csv")[0])[: len(old)] == old
+
+
+def test_a_moved_name_is_the_same_object_in_both_places():
+    def find(path):
+        module, _, name = path.partition(":")
+        return attrgetter(name or "__dict__")(import_module(f"sfsgl_cli.{module}"))
+
+    assert all(find(old) is find(new) for old, new in MOVED.items())
+
+
+def test_old_paths_work_in_every_form_of_import():
+    program = """
+import pickle
+import sfsgl_cli.learn.refine
+from sfsgl_cli.formats import lab, measurements
+from sfsgl_cli.formats.hotspot import *
+from sfsgl_cli.verify.batches import Workplace
+print(sfsgl_cli.learn.refine.refine.__name__, lab.Conventions.__name__, measurements.read_measurements.__name__)
+print(read_stack.__name__, pickle.loads(b"csfsgl_cli.verify.batches\\nWorkplace\\n.") is Workplace)
+"""
+    assert run_python(program) == ["refine", "Conventions", "read_measurements", "read_stack", "True"]

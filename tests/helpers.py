@@ -104,9 +104,13 @@ def report(path):
     return json.loads(Path(path).read_text())
 
 
-def deck(cards, name="d.sp"):
+def deck_text(cards):
     """A deck of these cards, written with `;` between."""
-    return write(name, "\n".join(["* test", *(card.strip() for card in cards.split(";")), ".end", ""]))
+    return "\n".join(["* test", *(card.strip() for card in cards.split(";")), ".end", ""])
+
+
+def deck(cards, name="d.sp"):
+    return write(name, deck_text(cards))
 
 
 def findings(folder):

@@ -1,13 +1,19 @@
 """Data that are faulty or too few, and how far a model is trusted."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 from examples import ONE_NET, RING, packaged_mesh, wide_table
-from helpers import CASES, SMALL, column, conductance_error, deck, findings, load, write
+from helpers import CASES, SMALL, column, conductance_error, deck, deck_text, findings, grid_of, load, write
 from steps import drop_error, learn, learn_tables, simulate_and_learn
 
+import sfsgl_cli
+from sfsgl_cli.learn.context import Context
+from sfsgl_cli.learn.data.problem import prepare
+from sfsgl_cli.learn.data.samples import Samples
+from sfsgl_cli.runtime.progress import silent
 from sfsgl_cli.simulate.measure import measure
 
 
@@ -136,3 +142,53 @@ def test_nor_whether_two_pads_are_joined_directly(sfsgl):
 def test_nor_can_they_show_a_package_behind_many_bumps(sfsgl):
     cards = packaged_mesh("d", 1, 12, list(np.ndindex(12, 12))[::3], 0.5).replace("0.2m", "0.2")
     assert not simulate_and_learn(sfsgl, deck(cards), "--noise", "0.1%")["fit_for_signoff"]
+
+
+def turned_by(columns, error):
+    """Each column at its own length, and `error` times that length away from where it was."""
+    other = np.random.default_rng(1).standard_normal(columns.shape)
+    other -= columns * np.sum(other * columns, axis=0) / np.sum(columns**2, axis=0)
+    other *= np.linalg.norm(columns, axis=0) / np.linalg.norm(other, axis=0)
+    angle = 2 * np.arcsin(error / 2)
+    return np.cos(angle) * columns + np.sin(angle) * other
+
+
+def with_held_out_spoilt(measured, held, error):
+    """The split goes by lengths, so it picks the same measurements again."""
+    is_held = np.abs(measured.voltages.T @ held.x).max(axis=1) > (1 - 1e-9) * np.linalg.norm(measured.voltages, axis=0)
+    assert is_held.sum() == measured.voltages.shape[1] // 10
+    return replace(measured, voltages=np.where(is_held, turned_by(measured.voltages, error), measured.voltages))
+
+
+@pytest.mark.parametrize(("error", "is_fit"), [(0.049, True), (0.051, False)])
+def test_the_error_is_that_of_measurements_which_the_fit_never_saw_and_5_percent_is_the_most(error, is_fit):
+    grid = load(ONE_NET)
+    measured, context = measure(grid, excitation="mixed"), Context("", np.random.default_rng(0), silent)
+    held = prepare(grid.design, Samples(measured.voltages, measured.currents), True, context).held
+    model = sfsgl_cli.learn_grid(with_held_out_spoilt(measured, held, error))
+    assert conductance_error(grid, model)[0] < 1e-9
+    assert model.estimate.holdout_error == pytest.approx(error)
+    assert model.estimate.fit_for_signoff is model.estimate.is_fit is is_fit
+    assert sfsgl_cli.verify_grid(model, limit="20%").verdict.name == ("pass" if is_fit else "inconclusive")
+
+
+def test_a_priors_error_is_that_of_held_out_measurements_too():
+    grid = grid_of(deck_text(packaged_mesh("p", 1, 6, [(1, 1), (4, 4)], 0.2)))
+    measured = measure(grid, 20)
+    _, held = Samples(measured.voltages, measured.currents).normalised().split(np.random.default_rng(0))
+    model = sfsgl_cli.learn_grid(with_held_out_spoilt(measured, held, 0.1), prior=grid)
+    assert conductance_error(grid, model)[0] < 1e-6 and model.estimate.holdout_error >= 0.0999
+
+
+def test_a_prior_that_fits_its_sensors_and_nothing_between_them_is_not_fit():
+    """Each node hangs on a resistor of its own, so no sensor says anything of another's."""
+
+    def star(ohms):
+        return grid_of(
+            deck_text("V1 p 0 1; " + "; ".join(f"R{k} p n{k}x {r}; I{k} n{k}x 0 1m" for k, r in enumerate(ohms)))
+        )
+
+    silicon = star(np.exp(0.3 * np.random.default_rng(0).standard_normal(60)))
+    model = sfsgl_cli.learn_grid(measure(silicon, 20), prior=star(np.ones(60)))
+    assert conductance_error(silicon, model)[0] < 0.01
+    assert model.estimate.holdout_error > 0.1 and not model.estimate.is_fit

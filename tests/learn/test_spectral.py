@@ -2,14 +2,24 @@
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.sparse.csgraph import minimum_spanning_tree
+from scipy.spatial.distance import cdist
 from steps import (
     learn_and_compare,
 )
 
-from sfsgl_cli.learn.spectral import multilevel
+from sfsgl_cli.learn.data.samples import Samples
+from sfsgl_cli.learn.options import LearnOptions
+from sfsgl_cli.learn.spectral import backbone, coarsen, multilevel, sgl
 from sfsgl_cli.learn.spectral.neighbours import knn_graph, nearest_neighbours
+from sfsgl_cli.learn.spectral.smoothing import smooth_embedding
+from sfsgl_cli.learn.spectral.trees import maximum_spanning_forest
 from sfsgl_cli.linalg.factor import Factor
 from sfsgl_cli.model.assemble import assemble
+from sfsgl_cli.model.graph import Graph
+from sfsgl_cli.runtime.progress import silent
 from sfsgl_cli.simulate.gallery import mesh
 from sfsgl_cli.simulate.measure import measure
 
@@ -42,3 +52,116 @@ def test_voltages_alone_give_a_shape_that_verify_refuses(sfsgl, square):
     assert (learned["nodes"], learned["has_scale"], errors["rescaled"]) == (180, False, True)
     assert errors["err_lambda"] < 0.5
     assert "no scale" in sfsgl("verify", "learned.sp", status=2).stderr
+
+
+def graph_of(heads, tails, weights=1.0):
+    size = max(np.max(heads), np.max(tails)) + 1
+    return Graph.merged(np.array(heads), np.array(tails), weights * np.ones(len(heads)), np.zeros(size))
+
+
+def random_graph(rng, size=30):
+    heads, tails = np.append(np.arange(1, size), rng.integers(size, size=size)), rng.integers(size, size=2 * size - 1)
+    tails[: size - 1] %= heads[: size - 1]  # a tree among them, so that it is connected
+    return graph_of(heads, tails, rng.lognormal(0, 1, len(heads)))
+
+
+def edges_of(graph, chosen):
+    return set(zip(graph.heads[chosen].tolist(), graph.tails[chosen].tolist()))
+
+
+@given(st.integers(0, 10**6), st.integers(1, 5))
+def test_smoothing_is_gauss_seidel_forward_and_back(seed, sweeps):
+    graph = random_graph(np.random.default_rng(seed))
+    weights, expected = graph.adjacency().toarray(), smooth_embedding(graph, 0, np.random.default_rng(0))
+    for sweep in range(sweeps):
+        for node in range(graph.size)[:: (-1) ** sweep]:
+            expected[node] = weights[node] @ expected / weights[node].sum()
+    assert smooth_embedding(graph, sweeps, np.random.default_rng(0)) == pytest.approx(expected)
+
+
+@given(st.integers(0, 10**6))
+def test_the_spanning_forest_is_scipys(seed):
+    graph = random_graph(np.random.default_rng(seed))
+    assert graph.weights[maximum_spanning_forest(graph)].sum() == pytest.approx(
+        -minimum_spanning_tree(-graph.adjacency()).sum()
+    )
+
+
+def path_with_a_long_way_round(size=120):
+    """A heavy path; and as spare edges, one across each two steps, and a lighter one between its two ends."""
+    node = np.arange(size)
+    heads, tails = np.concatenate([node[:-1], node[:-2], [0]]), np.concatenate([node[1:], node[2:], [size - 1]])
+    return graph_of(heads, tails, np.repeat([2.0, 1.0, 0.9], [size - 1, size - 2, 1]))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_sf_sgl_spends_its_one_spare_edge_on_the_longest_detour(seed):
+    graph = path_with_a_long_way_round()
+    chosen, _ = multilevel.learn_multilevel(graph, None, multilevel.Schedule(120), np.random.default_rng(seed))
+    assert edges_of(graph, chosen) == {(k, k + 1) for k in range(119)} | {(0, 119)}
+
+
+@pytest.mark.parametrize("method", ["sf-sgl", "sgl"])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_backbone_of_points_on_a_circle_is_the_circle(method, seed):
+    """The widest gap is left out of the spanning tree, and is then the edge that matters most."""
+    angle = 2 * np.pi * np.arange(128) / 128.5
+    points, options = np.column_stack([np.cos(angle), np.sin(angle)]) * 0.1, LearnOptions(method, density=1.0)
+    found = backbone.learn_backbone(
+        points, None, np.zeros(128, int), False, options, np.random.default_rng(seed), silent
+    )
+    assert any(tail - head > 120 for head, tail in edges_of(found.graph, slice(None))) and found.graph.density == 1
+
+
+@given(st.integers(0, 10**6))
+def test_sgl_adds_the_edge_of_largest_sensitivity(seed):
+    graph = random_graph(np.random.default_rng(seed))
+    tree = maximum_spanning_forest(graph)
+    values, vectors = np.linalg.eigh(graph.with_edges(tree).matrix().toarray())
+    embedding = vectors[:, 1:5] / np.sqrt(values[1:5])
+    sensitivity = np.sum((embedding[graph.heads] - embedding[graph.tails]) ** 2, axis=1) - 1 / graph.weights
+    best = np.argmax(np.where(tree, -np.inf, sensitivity))
+    added = sgl.learn_single_level(graph, LearnOptions(), graph.size, silent) & ~tree
+    assert np.flatnonzero(added).tolist() == [best] * int(sensitivity[best] > 0)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_coarsening_merges_the_nodes_that_are_tightly_joined(seed):
+    """A ring of 200 nodes, strong within each pair and weak between pairs."""
+    node = np.arange(200)
+    ring = graph_of(node, (node + 1) % 200, np.where(node % 2, 1.0, 1e3))
+    fine, coarse = coarsen.coarsen(ring, None, 100, np.random.default_rng(seed))
+    assert fine.cluster.tolist() == (node // 2).tolist() and coarse.graph.weights.tolist() == [1.0] * 100
+
+
+def test_coarsening_follows_the_embedding_where_the_weights_are_equal():
+    """Cliques of four in a ring: an edge between two is as heavy as one inside, but its ends lie farther apart."""
+    inside = [(4 * k + a, 4 * k + b) for k in range(50) for a in range(4) for b in range(a)]
+    between = [(4 * k + 3, (4 * k + 4) % 200) for k in range(50)]
+    cluster = coarsen.coarsen(graph_of(*zip(*inside, *between)), None, 150, np.random.default_rng(0))[0].cluster
+    assert sum(cluster[a] == cluster[b] for a, b in between) <= 2
+
+
+def test_a_coarse_level_has_its_clusters_mean_voltages():
+    points = np.array([[0.0], [0.2], [5.0], [5.2]])
+    knn = knn_graph(points, nearest_neighbours(points, 3), 1, np.zeros(4, int))
+    assert knn.weights == pytest.approx([1 / 0.2**2, 1 / 4.8**2, 1 / 0.2**2])
+    assert coarsen.coarsen(knn, points, 2, np.random.default_rng(0))[1].graph.weights == pytest.approx([1 / 5.0**2])
+
+
+def test_a_coarse_edge_is_carried_down_as_the_heaviest_between_its_clusters():
+    fine = graph_of([0, 2, 0, 1, 1], [1, 3, 2, 3, 2], np.array([5, 5, 1, 3, 2]))
+    levels = coarsen.Level(graph_of([0], [1]), None), coarsen.Level(fine, np.array([0, 0, 1, 1]))
+    assert edges_of(fine, multilevel.prolong(np.array([True]), *levels)) == {(0, 1), (2, 3), (1, 3)}
+
+
+def test_nearest_neighbours_are_those_of_brute_force():
+    points = np.random.default_rng(0).standard_normal((500, 3))
+    assert np.mean(nearest_neighbours(points, 5) == np.argsort(cdist(points, points))[:, 1:6]) > 0.99
+
+
+def test_edge_scaling_finds_a_common_factor():
+    graph = assemble(mesh(100, 2)).graph
+    measured = measure(assemble(mesh(100, 2)))
+    scaled = backbone.scale_edges(graph.scaled(7.0), Samples(measured.voltages, measured.currents))
+    assert scaled.weights == pytest.approx(graph.weights)

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from examples import hotspot_example
-from helpers import CHIP, column, load, write
+from helpers import CHIP, column, load, rows, write
 
 
 def last_numbers(path):
@@ -62,3 +62,27 @@ def test_lateral_resistance_follows_the_cells_shape():
     matrix, at = grid.graph.matrix(), {name: grid.design.node[k] for k, name in enumerate(grid.design.names)}
     assert -matrix[at["t0_0_0"], at["t0_0_1"]] == pytest.approx(100 * 1.5e-4 / 2)
     assert -matrix[at["t0_0_0"], at["t0_1_0"]] == pytest.approx(100 * 1.5e-4 * 2)
+
+
+@pytest.mark.parametrize(("right", "up"), [(0.0031, 0), (0, 0.0047), (-0.02, -0.03)])
+def test_a_die_is_as_hot_wherever_its_floorplan_puts_it(sfsgl, right, up):
+    blocks = [line.split() for line in CHIP[0].read_text().splitlines()[1:]]
+    moved = "".join(f"{name} {w} {h} {float(x) + right} {float(y) + up}\n" for name, w, h, x, y in blocks)
+    for plan, folder, (x, y) in ((CHIP[0], "here", (0, 0)), (write("moved.flp", moved), "there", (right, up))):
+        groups = f"{{region: [{x}, {y + 0.004}, {x + 0.006}, {y + 0.01}], budget: 9W}}, {{tiles: [2, 2], budget: 70%}}"
+        sfsgl(
+            "verify",
+            plan,
+            *CHIP[1:],
+            "-c",
+            write("c.yaml", f"groups: [{groups}]"),
+            "-o",
+            folder,
+            "--no-html",
+            "--nodes",
+            40,
+        )
+    assert column("there/nodes.csv", "worst_drop") == pytest.approx(column("here/nodes.csv", "worst_drop"))
+    for here, there in zip(rows("here/nodes.csv"), rows("there/nodes.csv")):
+        if here["x"]:
+            assert [float(there[axis]) - float(here[axis]) for axis in "xy"] == pytest.approx([right, up], abs=1e-12)

@@ -15,7 +15,9 @@ from helpers import (
     SMALL,
     best_lp,
     column,
+    deck_text,
     grid_of,
+    load,
     rows,
     summary,
     write,
@@ -26,6 +28,8 @@ from steps import (
     verify,
 )
 
+import sfsgl_cli
+from sfsgl_cli.linalg.factor import Factor
 from sfsgl_cli.model.constraints import Constraints, Group
 from sfsgl_cli.model.quantity import Quantity
 from sfsgl_cli.verify.all_nodes import bounds, nodes
@@ -176,3 +180,32 @@ def test_transient_deck_is_verified_at_its_pulse_peaks(sfsgl, data):
     sfsgl("verify", data / "ibm/ibmpg1t.spice.bz2", "-o", "out", "--no-decks")
     found, expected = column("out/nodes.csv", "worst_drop"), column("peaks.csv", "drop")
     assert np.allclose([found[node] for node in expected], list(expected.values()), atol=1e-9)
+
+
+@pytest.fixture
+def bounding_in_small_steps(monkeypatch):
+    monkeypatch.setattr(exact, "DIRECT_LOADS", 0)
+    monkeypatch.setattr(bounds, "_FIRST_BATCH", 2)
+
+
+def test_the_ten_worst_nodes_of_each_net_are_exact_however_wide_the_gap(bounding_in_small_steps):
+    grid = load(SMALL)
+    truth, result = (sfsgl_cli.verify_grid(grid, POWER, gap=gap, limit="40%") for gap in (0, "100%"))
+    for net in result.nets:
+        names = grid.design.first_name[grid.design.node_supply == net.supply]
+        worst = names[np.argsort(-truth.upper[names])[:10]]
+        assert net.worst_names.tolist() == worst.tolist() and net.solved_exactly < net.nodes
+        assert result.lower[worst].tolist() == result.upper[worst].tolist() == pytest.approx(truth.upper[worst])
+
+
+@pytest.mark.parametrize(("solver_error", "allowance"), [(0.0, 1e-10), (1e-8, 1e-7)])
+def test_an_upper_bound_allows_for_the_solvers_error(bounding_in_small_steps, monkeypatch, solver_error, allowance):
+    """Node k hangs on k ohms under a load of 1 mA that no budget cuts, so its bound is tight but for the allowance."""
+    monkeypatch.setattr(Factor, "relative_error", lambda factor: solver_error)
+    star = "; ".join(f"R{k} p n{k}x {k}; I{k} n{k}x 0 1m" for k in range(1, 301))
+    grid = grid_of(deck_text(f"{star}; V1 p 0 1; Ra p a 1; Ia a 0 1m"))
+    result = verify_grid(grid, Constraints((Group(Quantity(0.5, "%"), loads=("Ia",)),)), Scope(gap=1.0))
+    names = grid.design.names.tolist()
+    bounded = range(1, 200)  # far from the worst, so none is solved
+    excess = [result.upper[names.index(f"n{k}x")] / (1e-3 * k) - 1 for k in bounded]
+    assert excess == pytest.approx([allowance] * len(bounded), rel=1e-3)

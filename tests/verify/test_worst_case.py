@@ -1,5 +1,8 @@
 """One node's worst case, against closed forms, plain LPs and ngspice."""
 
+from types import SimpleNamespace
+
+import highspy
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -9,6 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from steps import run_python, verify
 
+from sfsgl_cli import SolverError
 from sfsgl_cli.verify.request.budgets import Budgets
 from sfsgl_cli.verify.worst_case import exact
 
@@ -85,3 +89,28 @@ def test_shadow_price_is_the_drop_saved_by_a_smaller_budget(sfsgl):
         nets.append(summary("out")["nets"][0])
     saved = (nets[0]["worst_drop"] - nets[1]["worst_drop"]) / 1e-7
     assert nets[0]["budgets"][-1]["shadow_price"] == pytest.approx(saved, rel=1e-4)
+
+
+def maximise_with_highs_off_by(monkeypatch, factor):
+    """Three loads, each two of which share a budget of 1, so that each takes a half. HiGHS's fill is multiplied."""
+
+    class Sloppy(highspy.Highs):
+        def getSolution(self):
+            exact = super().getSolution()
+            filled = np.array(exact.col_value) * factor
+            return SimpleNamespace(value_valid=True, dual_valid=True, col_value=filled, row_dual=exact.row_dual)
+
+    monkeypatch.setattr(highspy, "Highs", Sloppy)
+    pattern, members = np.empty((1, 3)), sp.csr_matrix(1 - np.eye(3))
+    maximiser = exact.maximiser_for(Budgets(np.ones(3), members, np.ones(3), [""] * 3), "highs")
+    return maximiser.maximise(np.ones((1, 3)), pattern)[0], pattern[0]
+
+
+def test_a_pattern_that_highs_lets_past_its_budgets_is_brought_back(monkeypatch):
+    value, pattern = maximise_with_highs_off_by(monkeypatch, 1 + 1e-7)
+    assert value == pytest.approx(1.5, rel=1e-13) and pattern == pytest.approx([0.5] * 3, rel=1e-13)
+
+
+def test_an_answer_short_of_the_optimum_is_never_returned(monkeypatch):
+    with pytest.raises(SolverError, match="could not prove an optimum"):
+        maximise_with_highs_off_by(monkeypatch, 1 - 1e-6)

@@ -5,6 +5,8 @@ import sys
 import numpy as np
 from helpers import CASES, CONFIGS
 
+from sfsgl_cli.model.graph import Graph
+
 PAD, WIRE, LOAD = "V1 in 0 1.0", "R1 in b 10m", "I1 b 0 1"
 SOUND = f"{PAD}; {WIRE}; {LOAD}"
 COMMAND = [sys.executable, "-m", "sfsgl_cli"]
@@ -59,3 +61,8 @@ def hotspot_example(data, name):
     grid, trace = ("example.lcf", "example.ptrace") if name == "example3" else ("ev6.flp", "gcc.ptrace")
     more = ["hotspot.config"] if name == "v6" else ["example.config", "--materials", folder / "example.materials"]
     return [folder / grid, "--power", folder / trace, "--hotspot-config", folder / more[0], *more[1:]]
+
+
+def graph_of(heads, tails, weights=1.0, pads=0.0):
+    size = max(np.max(heads), np.max(tails)) + 1
+    return Graph.merged(np.array(heads), np.array(tails), weights * np.ones(len(heads)), pads * np.ones(size))

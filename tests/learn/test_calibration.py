@@ -1,11 +1,12 @@
 """Noisy data, few nodes, priors and thinning."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
-from examples import ONE_NET, packaged_mesh, wide_table
+from examples import ONE_NET, graph_of, packaged_mesh, wide_table
 from helpers import (
     CHIP,
     CONFIGS,
@@ -13,19 +14,27 @@ from helpers import (
     POWER,
     SMALL,
     column,
+    conductance_error,
     deck,
+    deck_text,
+    grid_of,
     load,
     report,
     write,
 )
 from steps import drop_error, learn, learn_and_compare, simulate_and_learn
 
+import sfsgl_cli
 from sfsgl_cli.formats.spice.writer import write_deck
+from sfsgl_cli.learn.calibration import denoise, twins
+from sfsgl_cli.learn.calibration.calibrate import Prior, calibrate, match_differences
 from sfsgl_cli.learn.calibration.misfit import Misfit, Network
 from sfsgl_cli.learn.calibration.self_resistance import SelfResistance
 from sfsgl_cli.learn.data.samples import Samples
 from sfsgl_cli.model.assemble import assemble
+from sfsgl_cli.runtime.progress import silent
 from sfsgl_cli.simulate.gallery import mesh
+from sfsgl_cli.simulate.measure import measure
 from sfsgl_cli.simulate.variation import varied
 
 
@@ -146,3 +155,60 @@ def test_a_small_noisy_grid_comes_back_with_its_own_edges(sfsgl, seed):
     )
     assert (learned["edges"], learned["pads"]) == (63, 1) and learned["noise"] == pytest.approx(1e-3, rel=0.1)
     assert np.sort(load("learned.sp").graph.weights)[:60] == pytest.approx(1 / 0.3, rel=0.02)
+
+
+def test_a_missing_reading_is_not_taken_for_zero():
+    grid = grid_of(deck_text(packaged_mesh("p", 1, 6, [(1, 1), (4, 4)], 0.2)))
+    measured = measure(grid, 20)
+    gaps = np.random.default_rng(0).random(measured.voltages.shape) < 0.2
+    model = sfsgl_cli.learn_grid(replace(measured, voltages=np.where(gaps, np.nan, measured.voltages)), prior=grid)
+    assert conductance_error(grid, model)[0] < 1e-6 and model.estimate.holdout_error < 1e-6
+
+
+def test_calibration_keeps_the_conductances_that_its_judge_liked_best():
+    graph, currents = graph_of([0], [1], pads=np.array([1, 0])), np.eye(2)
+    doubled = Misfit(Samples(2 * Network(graph).factor.solve(currents), currents), np.full(2, 1e4))
+    for judge, expected in ((None, 0.5), (lambda now: np.abs(now.conductances - 1).sum(), 1.0)):
+        network = Network(graph)
+        calibrate(network, doubled, Prior.independent(np.ones(2)), judge, 50, np.random.default_rng(0), silent)
+        assert network.conductances == pytest.approx([expected] * 2, rel=1e-4)
+
+
+def test_matching_the_voltage_across_an_edge_allows_for_the_noise_in_it():
+    rng, graph = np.random.default_rng(0), graph_of([0], [1], 2.0, pads=np.array([1, 0]))
+    currents = rng.standard_normal((2, 20_000))
+    voltages = Network(graph).factor.solve(currents) + 0.3 * rng.standard_normal(currents.shape)
+    network = Network(graph.scaled(5))
+    match_differences(network, Samples(voltages, currents), 5, noise=0.3)
+    assert network.conductances == pytest.approx([2, 1], rel=0.03)
+
+
+def test_merged_twins_have_their_mean_voltage_and_their_summed_current():
+    merged = twins.contracted(Samples(np.array([[1.0], [3], [7]]), np.array([[1.0], [2], [4]])), np.array([0, 0, 1]))
+    assert (merged.x.ravel().tolist(), merged.y.ravel().tolist()) == ([2, 7], [3, 4])
+
+
+def test_merging_twins_finds_the_weak_edges_that_noise_across_strong_ones_hides(monkeypatch):
+    """Two meshes, one on the other, joined at every node by a via whose voltage is far below the noise."""
+    lower, cards = assemble(mesh(144, 2)).graph, ["V1 p 0 1", *(f"Rp{k} p b{k}x 1" for k in (13, 22, 121, 130))]
+    cards += [
+        f"R{a}_{b} {'ab'[int(b - a > 1)]}{a}x {'ab'[int(b - a > 1)]}{b}x 1" for a, b in zip(lower.heads, lower.tails)
+    ]
+    cards += [f"Rv{k} a{k}x b{k}x 1m; I{k} a{k}x 0 1m" for k in range(144)]
+    grid = grid_of(deck_text("; ".join(cards)))
+    measured = measure(grid, 80, noise=0.001)
+    with_twins = sfsgl_cli.learn_grid(measured).estimate.holdout_error
+    monkeypatch.setattr(denoise, "_SCALES", ())
+    assert with_twins < 0.002 < 0.1 < sfsgl_cli.learn_grid(measured).estimate.holdout_error
+
+
+def test_the_noise_that_is_reported_is_the_noise_that_was_added():
+    model = sfsgl_cli.learn_grid(measure(assemble(mesh(900, 2)), 60, noise=1e-3))
+    assert model.estimate.noise == pytest.approx(1e-3, rel=0.15)
+
+
+def test_thinning_keeps_each_nodes_own_resistance():
+    grid = assemble(mesh(900, 2))
+    thinned = sfsgl_cli.learn_grid(measure(grid), density=1.1)
+    true, found = (np.diag(np.linalg.pinv(one.graph.matrix().toarray(), hermitian=True)) for one in (grid, thinned))
+    assert np.mean(np.abs(found / true - 1)) < 0.22  # 0.25 when only the modes and the measurements are fitted

@@ -5,14 +5,18 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from examples import ONE_NET, RING, packaged_mesh, wide_table
+from examples import ONE_NET, RING, graph_of, packaged_mesh, wide_table
 from helpers import CASES, SMALL, column, conductance_error, deck, deck_text, findings, grid_of, load, write
 from steps import drop_error, learn, learn_tables, simulate_and_learn
 
 import sfsgl_cli
 from sfsgl_cli.learn.context import Context
+from sfsgl_cli.learn.data import samples as samples_module
 from sfsgl_cli.learn.data.problem import prepare
 from sfsgl_cli.learn.data.samples import Samples
+from sfsgl_cli.learn.data.sufficiency import hold_out
+from sfsgl_cli.learn.data.trust import caveats_of
+from sfsgl_cli.model.netlist import Estimate
 from sfsgl_cli.runtime.progress import silent
 from sfsgl_cli.simulate.measure import measure
 
@@ -172,12 +176,15 @@ def test_the_error_is_that_of_measurements_which_the_fit_never_saw_and_5_percent
     assert sfsgl_cli.verify_grid(model, limit="20%").verdict.name == ("pass" if is_fit else "inconclusive")
 
 
-def test_a_priors_error_is_that_of_held_out_measurements_too():
+def test_a_priors_error_is_that_of_held_out_measurements_too(monkeypatch):
     grid = grid_of(deck_text(packaged_mesh("p", 1, 6, [(1, 1), (4, 4)], 0.2)))
     measured = measure(grid, 20)
     _, held = Samples(measured.voltages, measured.currents).normalised().split(np.random.default_rng(0))
-    model = sfsgl_cli.learn_grid(with_held_out_spoilt(measured, held, 0.1), prior=grid)
+    spoilt = with_held_out_spoilt(measured, held, 0.1)
+    model = sfsgl_cli.learn_grid(spoilt, prior=grid)
     assert conductance_error(grid, model)[0] < 1e-6 and model.estimate.holdout_error >= 0.0999
+    monkeypatch.setattr("sfsgl_cli.learn.calibration.prior._Fitter.error_at_hidden_sensors", lambda *given: 0.0)
+    assert sfsgl_cli.learn_grid(spoilt, prior=grid).estimate.holdout_error == pytest.approx(0.1)
 
 
 def test_a_prior_that_fits_its_sensors_and_nothing_between_them_is_not_fit():
@@ -192,3 +199,45 @@ def test_a_prior_that_fits_its_sensors_and_nothing_between_them_is_not_fit():
     model = sfsgl_cli.learn_grid(measure(silicon, 20), prior=star(np.ones(60)))
     assert conductance_error(silicon, model)[0] < 0.01
     assert model.estimate.holdout_error > 0.1 and not model.estimate.is_fit
+
+
+@pytest.mark.parametrize("large_from", [0, 50_000])
+def test_the_error_is_the_root_mean_square_of_each_measurements_miss_of_the_voltages(monkeypatch, large_from):
+    monkeypatch.setattr(samples_module, "_LARGE", large_from)
+    graph = graph_of([0, 1], [1, 2], pads=np.array([1, 0, 0]))
+    exact = np.array([[1.0, 1, 1], [2, 1, 2], [3, 1, 2]])
+    misses = np.array([0, 0.03, 0.04])
+    measured = Samples(exact / (1 + misses), graph.matrix() @ exact)
+    assert samples_module.voltage_error(graph, measured) == pytest.approx(0.05 / np.sqrt(3))
+
+
+def test_repeated_measurements_are_no_test_of_each_other():
+    """Twelve patterns, measured four times each: the held-out ones must be new to the fit."""
+    currents = np.tile(np.random.default_rng(0).standard_normal((40, 12)), 4)
+    fit, held = hold_out(Samples(currents, currents), np.random.default_rng(0), "")
+    assert np.linalg.matrix_rank(np.hstack([fit.y, held.y])) == np.linalg.matrix_rank(fit.y) + held.count
+
+
+def test_fewer_are_held_out_where_the_rest_would_not_determine_the_grid():
+    currents = np.random.default_rng(0).standard_normal((29, 30))
+    assert [part.count for part in hold_out(Samples(currents, currents), np.random.default_rng(0), "")] == [29, 1]
+
+
+@pytest.mark.parametrize(
+    ("padded", "error", "has_prior", "is_fit", "says"),
+    [
+        (range(0, 80, 2), 0.01, False, True, "no measurement is like a workload"),
+        (range(0, 80, 8), 0.01, False, False, "cannot show the resistance"),
+        (range(0, 80, 8), 0.01, True, False, "no measurement is like a workload"),
+        (range(0, 80, 8), 1e-12, False, True, None),
+        (range(3), 1e-12, False, False, "is not determined"),
+    ],
+)
+def test_what_currents_that_sum_to_zero_can_show_of_the_pads(padded, error, has_prior, is_fit, says):
+    node = np.arange(80)
+    graph = graph_of(node[:-1], node[1:], pads=0.01 * np.isin(node, padded))
+    currents = np.random.default_rng(0).standard_normal((80, 30))
+    currents -= currents.mean(axis=0)
+    fit = Samples(np.linalg.solve(graph.matrix().toarray(), currents), currents, node if has_prior else None)
+    estimate = caveats_of(Estimate(error), graph, fit, None)
+    assert estimate.fit_for_signoff is is_fit and [says in caveat for caveat in estimate.caveats] == [True] * bool(says)

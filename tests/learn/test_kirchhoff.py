@@ -1,10 +1,12 @@
 """Refinement gives back the grid that made the measurements."""
 
+from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from examples import THERMAL, hotspot_example, packaged_mesh
+from examples import ONE_NET, THERMAL, hotspot_example, packaged_mesh
 from helpers import (
     CHIP,
     SMALL,
@@ -22,6 +24,11 @@ from hypothesis import strategies as st
 from scipy.optimize import nnls
 from steps import learn_and_compare, simulate_and_learn
 
+import sfsgl_cli
+from sfsgl_cli.learn import stages
+from sfsgl_cli.learn.kirchhoff import settling
+from sfsgl_cli.learn.kirchhoff.equations import Equations, Terms
+from sfsgl_cli.learn.kirchhoff.noise import Noise
 from sfsgl_cli.learn.kirchhoff.stepwise import fit_terms
 from sfsgl_cli.simulate.measure import measure
 
@@ -138,3 +145,79 @@ def test_ev6_is_learned_with_its_rims(sfsgl, data):
     sfsgl("learn", "m.npz", "-o", "learned.sp", "--report", "r.json")
     sfsgl("compare", *hotspot_example(data, "v6"), "learned.sp", "-c", write("c.yaml", "total: 50%"), "-o", "c.json")
     assert report("r.json")["unsettled"] == 0 and report("c.json")["drop_error_max"] < 1e-8
+
+
+def noisy_hub(rng, noise, count=4000):
+    """Node 0's equation, fitted: it has a pad and edges of 1 and 3 to nodes 1 and 2."""
+    x = rng.standard_normal((3, count))
+    y = np.vstack([0.5 * x[0] + (x[0] - x[1]) + 3 * (x[0] - x[2]), np.zeros((2, count))])
+    equations = Equations(x + noise * rng.standard_normal(x.shape), y)
+    equations.refit(np.array([0]), np.array([[1, 2]], np.int32), equations.terms(), np.full(3, noise), 1)
+    return equations
+
+
+def test_a_whole_equations_misfit_is_the_noise_and_its_weights_scatter_as_it_says():
+    rng = np.random.default_rng(0)
+    assert noisy_hub(rng, 1e-3).misfit[0] == pytest.approx(1e-3, rel=0.04)
+    fits = [noisy_hub(rng, 1e-3, 200).terms() for _ in range(100)]
+    errors = [(terms.weight - np.array([0.5, 1, 3])[terms.other]) / np.sqrt(terms.variance) for terms in fits]
+    assert np.std(errors) == pytest.approx(1, abs=0.15)
+
+
+def noise_of(misfit):
+    noise = Noise(np.ones((len(misfit), 1)))
+    for _ in range(2):
+        noise.update(misfit, may_have_levelled_off=True)
+    return noise
+
+
+def test_the_noise_is_found_although_some_nodes_lack_edges_and_only_the_others_settle():
+    """A whole equation's misfit, from 40 spare measurements, scatters as a chi distribution."""
+    misfit = 1e-2 * np.sqrt(np.random.default_rng(0).chisquare(40, 400) / 40)
+    misfit[:100] = 2e-2
+    noise, equations = noise_of(misfit), SimpleNamespace(misfit=misfit)
+    assert noise.level == pytest.approx(1e-2, rel=0.08)
+    assert settling.settled_nodes(equations, None, noise).tolist() == [False] * 100 + [True] * 300
+
+
+def terms_of(*rows):
+    """Each is a node, the other end, the weight and its standard error."""
+    node, other, weight, error = map(np.array, zip(*rows))
+    return Terms(node, other, 1.0 * weight, 1.0 * error**2)
+
+
+def test_an_edge_that_only_one_settled_end_has_unsettles_both():
+    misfit, terms = np.full(4, 1e-7), terms_of((0, 1, 1, 1e-6), (1, 0, 1, 1e-6), (2, 3, 1, 1e-6))
+    equations = SimpleNamespace(misfit=misfit, size=4, subtracted=np.zeros(4, bool))
+    assert settling.settled_nodes(equations, terms, noise_of(misfit)).tolist() == [True, True, False, False]
+
+
+def test_the_ends_of_an_edge_are_averaged_by_their_precision_unless_only_one_has_settled():
+    terms = terms_of((0, 1, 10, 1), (1, 0, 20, 2))
+    assert settling.graph_of(terms, np.array([True, True])).weights == pytest.approx([12])
+    assert settling.graph_of(terms, np.array([False, True])).weights == pytest.approx([20])
+
+
+def test_an_edge_that_one_end_chose_is_trusted_only_beyond_doubt():
+    graph = settling.trusted_graph(terms_of((0, 1, 4, 1), (1, 0, 4, 1), (1, 2, 4, 1), (2, 3, 9, 1)), 4)
+    assert list(zip(graph.heads, graph.tails)) == [(0, 1), (2, 3)]
+
+
+def test_a_sensor_is_flipped_back_only_if_that_mends_it_and_then_in_the_held_out_data_too(monkeypatch):
+    grid = load(ONE_NET)
+    measured = measure(grid, excitation="mixed")
+    signs = np.where(np.arange(grid.design.size) == 77, -1.0, 1.0)[:, None]
+    monkeypatch.setattr(stages, "flipped_nodes", lambda *given: (np.array([77, 500]), np.array([], int)))
+    model = sfsgl_cli.learn_grid(replace(measured, voltages=signs * measured.voltages))
+    assert conductance_error(grid, model)[0] < 1e-9 and model.estimate.holdout_error < 1e-9
+
+
+def test_no_learned_edge_joins_two_nets_of_the_design():
+    """The currents say that a node of each net is joined to the other's; the design, that they are apart."""
+    grid = load(SMALL)
+    measured, supply = measure(grid, excitation="mixed"), grid.design.node_supply
+    a, b = np.argmax(supply), np.argmin(supply)
+    across = measured.voltages[a] - measured.voltages[b]
+    measured.currents[[a, b]] += [0.5 * across, -0.5 * across]
+    graph = sfsgl_cli.learn_grid(measured).graph
+    assert np.array_equal(supply[graph.heads], supply[graph.tails])

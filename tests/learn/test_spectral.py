@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from examples import graph_of
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.sparse.csgraph import minimum_spanning_tree
@@ -12,8 +13,9 @@ from steps import (
 
 from sfsgl_cli.learn.data.samples import Samples
 from sfsgl_cli.learn.options import LearnOptions
-from sfsgl_cli.learn.spectral import backbone, coarsen, multilevel, sgl
+from sfsgl_cli.learn.spectral import backbone, coarsen, multilevel, neighbours, sgl
 from sfsgl_cli.learn.spectral.neighbours import knn_graph, nearest_neighbours
+from sfsgl_cli.learn.spectral.repair import connect
 from sfsgl_cli.learn.spectral.smoothing import smooth_embedding
 from sfsgl_cli.learn.spectral.trees import maximum_spanning_forest
 from sfsgl_cli.linalg.factor import Factor
@@ -52,11 +54,6 @@ def test_voltages_alone_give_a_shape_that_verify_refuses(sfsgl, square):
     assert (learned["nodes"], learned["has_scale"], errors["rescaled"]) == (180, False, True)
     assert errors["err_lambda"] < 0.5
     assert "no scale" in sfsgl("verify", "learned.sp", status=2).stderr
-
-
-def graph_of(heads, tails, weights=1.0):
-    size = max(np.max(heads), np.max(tails)) + 1
-    return Graph.merged(np.array(heads), np.array(tails), weights * np.ones(len(heads)), np.zeros(size))
 
 
 def random_graph(rng, size=30):
@@ -165,3 +162,60 @@ def test_edge_scaling_finds_a_common_factor():
     measured = measure(assemble(mesh(100, 2)))
     scaled = backbone.scale_edges(graph.scaled(7.0), Samples(measured.voltages, measured.currents))
     assert scaled.weights == pytest.approx(graph.weights)
+
+
+def test_of_two_edges_whose_ends_lie_as_far_apart_the_heavier_is_merged(monkeypatch):
+    monkeypatch.setattr(coarsen, "smooth_embedding", lambda *given: np.arange(4.0)[:, None] * [1, 0])
+    monkeypatch.setattr(coarsen, "_LEAST_SHRINK", 1)
+    path = graph_of([0, 1, 2], [1, 2, 3], np.array([2.0, 1.0, 2.0]))
+    assert coarsen.coarsen(path, None, 3, np.random.default_rng(0))[0].cluster.tolist() == [0, 0, 1, 1]
+
+
+def test_two_edges_of_one_batch_do_not_close_the_same_gap():
+    """Two heavy edges join the ends of a path, side by side, and a lighter one spans its middle."""
+    node = np.arange(59)
+    graph = graph_of([*node, 0, 1, 20], [*(node + 1), 59, 58, 40], np.array([1e3] * 59 + [100, 100, 1]))
+    path, schedule = graph.tails - graph.heads == 1, multilevel.Schedule(61, rounds=1)
+    assert (20, 40) in edges_of(graph, multilevel.densify(path, graph, 61, schedule, np.random.default_rng(0)))
+
+
+def test_cycles_go_to_the_coarse_levels_first(monkeypatch):
+    graph, cycles, densify = assemble(mesh(2500, 2)).graph, [], multilevel.densify
+
+    def counting(chosen, level, *rest):
+        chosen = densify(chosen, level, *rest)
+        cycles.append(int(chosen.sum()) - (level.size - 1))
+        return chosen
+
+    monkeypatch.setattr(multilevel, "densify", counting)
+    multilevel.learn_multilevel(graph, None, multilevel.Schedule(2519), np.random.default_rng(0))
+    assert len(cycles) > 2 and set(cycles) == {20}
+
+
+def test_a_weight_is_the_count_of_measurements_over_the_squared_distance():
+    points = np.array([[0.0, 0, 0], [1, 2, 2]])
+    assert neighbours.weighted_by_distance(points, np.array([0]), np.array([1])).weights == pytest.approx([3 / 9])
+
+
+def test_a_search_in_slabs_finds_what_brute_force_does(monkeypatch):
+    monkeypatch.setattr(neighbours, "_SLAB", 2000)
+    points = np.random.default_rng(0).standard_normal((4500, 2)) * [30, 1]
+    assert np.mean(nearest_neighbours(points, 1)[::9, 0] == np.argsort(cdist(points[::9], points))[:, 1]) > 0.99
+
+
+def test_a_weakly_joined_node_finds_its_neighbour_once_its_own_bump_is_taken_off():
+    rng = np.random.default_rng(0)
+    points, currents = rng.standard_normal((2, 300, 40))
+    points[0] = points[1] + 5 * currents[0]  # node 0 hangs on node 1 by a conductance of 1/5
+    points[2] = 5 * currents[0] + 0.1 * rng.standard_normal(40)
+    nearest, guesses = neighbours.nearest_with_currents(points, currents, 3)
+    assert (nearest[0, 0], guesses[0, 0]) == (2, 1)
+
+
+def test_a_lost_island_is_joined_by_the_heaviest_backbone_edge_or_else_given_a_pad():
+    graph = graph_of([0, 2, 4], [1, 3, 5], 2.0, pads=np.array([1, 0, 0, 0, 0, 0]))
+    links = Graph(np.array([0, 1]), np.array([2, 3]), np.array([1.0, 9.0]), np.zeros(6))
+    samples = Samples(np.array([[1.0], [2], [3], [4], [6], [5]]), np.ones((6, 1)))
+    whole = connect(graph, links, np.ones(6, bool), samples, grounded=True)
+    assert edges_of(whole, slice(None)) == {(0, 1), (2, 3), (4, 5), (1, 3)}
+    assert np.flatnonzero(whole.pads).tolist() == [0, 5]

@@ -1,11 +1,18 @@
 """The thermal model, against closed forms and HotSpot's own answers."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 from examples import hotspot_example
 from helpers import CHIP, column, load, rows, write
+
+from sfsgl_cli.model.assemble import assemble
+from sfsgl_cli.model.thermal import Block, Layer, Package
+from sfsgl_cli.simulate.coarseness import hidden_rise
+from sfsgl_cli.simulate.stack import Stack, die_of, thermal_netlist
+from sfsgl_cli.simulate.static import solve_static
 
 
 def last_numbers(path):
@@ -86,3 +93,26 @@ def test_a_die_is_as_hot_wherever_its_floorplan_puts_it(sfsgl, right, up):
     for here, there in zip(rows("here/nodes.csv"), rows("there/nodes.csv")):
         if here["x"]:
             assert [float(there[axis]) - float(here[axis]) for axis in "xy"] == pytest.approx([right, up], abs=1e-12)
+
+
+def one_die(blocks, cells, watts=1.0):
+    """8 mm square and 0.15 mm thick, of conductivity 100, on an interface layer."""
+    layers, power = (Layer(1.5e-4, 100.0, tuple(blocks), powered=True), Layer(2e-5, 4.0)), np.full(len(blocks), watts)
+    return Stack(Block("die", 0.008, 0.008, 0, 0), layers, power, power, Package(), rows=cells, columns=cells)
+
+
+def test_between_two_materials_each_cell_gives_half_of_the_resistance():
+    netlist = thermal_netlist(one_die([Block("corner", 0.004, 0.004, 0, 0.004, resistivity=0.05)], 2), "")
+    cards = netlist.resistors
+    ohms = {(netlist.names[a], netlist.names[b]): r for a, b, r in zip(cards.first, cards.second, cards.values)}
+    assert ohms["t0_0_0", "t0_0_1"] == ohms["t0_0_0", "t0_1_0"] == pytest.approx((0.05 + 0.01) / 2 / 1.5e-4)
+
+
+@pytest.mark.parametrize(("left", "bottom"), [(0, 0), (0.0039, 0), (0.0039, 0.0039)])
+def test_finer_cells_add_less_than_half_of_the_estimate_in_a_corner_at_an_edge_and_inside(left, bottom):
+    def hottest(stack):
+        return solve_static(assemble(thermal_netlist(stack, ""))).drop.max()
+
+    coarse = one_die([Block("speck", 0.0002, 0.0002, left, bottom)], 8)
+    added = hottest(replace(coarse, rows=80, columns=80)) - hottest(coarse)
+    assert 0 < added < hidden_rise(coarse, die_of(coarse))[0] / 2

@@ -54,3 +54,15 @@ def test_per_cell_puts_a_blocks_power_in_one_cell(sfsgl):
     assert column("out/nodes.csv", "worst_drop")["t0_0_0"] == pytest.approx(
         inverse[:, :2].mean() + 2 * inverse[:, 2:].mean()
     )
+
+
+def test_a_blocks_mean_goes_by_area_and_a_gradient_between_layers_by_their_thickness(sfsgl):
+    """The first block covers all of the left column of cells and half of the next."""
+    plan, config = write("d.flp", "a 0.006 0.004 0 0\nb 0.006 0.004 0.006 0"), write("c", "-t_chip 0.0002")
+    options = "--power", write("p", "a b\n5 1"), "--hotspot-config", config, "--cells", "1x3", "--edges", "all"
+    sfsgl("verify", plan, *options, "-o", "out", "--no-html")
+    celsius, block = column("out/nodes.csv", "worst_temperature_C"), rows("out/blocks.csv")[0]
+    assert float(block["worst_mean_temperature_C"]) == pytest.approx((2 * celsius["t0_0_0"] + celsius["t0_0_1"]) / 3)
+    assert (block["hottest_cell"], float(block["worst_temperature_C"])) == ("t0_0_0", pytest.approx(celsius["t0_0_0"]))
+    (down,) = (row for row in rows("out/edges.csv") if (row["node_a"], row["node_b"]) == ("t0_0_0", "t1_0_0"))
+    assert float(down["worst_gradient_K_per_mm"]) == pytest.approx(float(down["worst_difference"]) / 0.2)

@@ -1,14 +1,25 @@
 """Doubts that depend on the margin."""
 
+from dataclasses import replace
+
 import pytest
+from examples import SOUND
 from helpers import (
     POWER,
     SMALL,
+    deck_text,
     findings,
+    grid_of,
     summary,
     write,
 )
 from steps import learn, verify_floorplan
+
+import sfsgl_cli
+from sfsgl_cli.model.constraints import Constraints
+from sfsgl_cli.model.netlist import Estimate
+from sfsgl_cli.model.quantity import Quantity
+from sfsgl_cli.runtime.findings import Finding
 
 
 @pytest.fixture
@@ -44,3 +55,26 @@ def test_verify_repeats_the_error_and_doubts_a_thin_margin(sfsgl):
     assert summary("out")["estimate"] and summary("out")["holdout_error"] == error
     limit = max(net["worst_drop"] for net in summary("out")["nets"]) * (1 + error / 2)
     assert "[thin-margin]" in sfsgl("verify", "learned.sp", "-c", POWER, "--limit", f"{limit}V", status=4).stderr
+
+
+def verdict_of(grid, **options):
+    return sfsgl_cli.verify_grid(grid, **options).verdict.name
+
+
+def test_a_margin_is_thin_exactly_while_it_is_below_the_models_error_for_edges_too():
+    model = replace(grid_of(deck_text(SOUND)), estimate=Estimate(0.02))  # 1 A and 10 mV
+    assert [verdict_of(model, limit=limit) for limit in ("10.19mV", "10.21mV")] == ["inconclusive", "pass"]
+    assert [verdict_of(model, edge_limit=limit) for limit in ("1.019A", "1.021A")] == ["inconclusive", "pass"]
+
+
+def test_sizes_add_up_against_the_smallest_margin_of_any_net():
+    grid = grid_of(deck_text(f"{SOUND}; V2 far 0 2; R2 far c 1m; I2 c 0 1"))  # 10 mV and 1 mV
+    sized = tuple(Finding(code, "note", "", "", size=0.003) for code in ("supply-varies", "standing-unseen"))
+    verdicts = [verdict_of(replace(grid, findings=sized), limit=limit) for limit in ("15.9mV", "16.1mV")]
+    assert verdicts == ["inconclusive", "pass"]
+
+
+def test_what_cells_may_hide_grows_with_the_power():
+    sized = Finding("coarse-cells", "note", "", "", size=0.003)
+    doubled = Constraints(limit=Quantity(0.025, "V"), peak_scale=2.0)
+    assert verdict_of(replace(grid_of(deck_text(SOUND)), findings=(sized,)), constraints=doubled) == "inconclusive"

@@ -99,3 +99,14 @@ def test_each_kind_of_group(sfsgl, constraints, drops):
 def test_a_check_that_would_say_nothing_is_an_error(sfsgl, deck, constraints, message):
     assert message in verify(sfsgl, deck, constraints, status=2).stderr
     assert not Path("out").exists()
+
+
+def test_a_corner_scales_both_signs_of_a_load_and_the_shares_of_its_peak_but_no_budget_in_amperes(sfsgl):
+    for cards, constraints, expected in (
+        (CHAIN, "total: 50%", 2 * 2.0),
+        (CHAIN, "total: 1A", 2.0),
+        # The first load's reverse and the second load both raise the node, and together they exceed the first's peak.
+        (deck("V1 p 0 1; R1 p a 1; I1 a 0 pwl(0 3 1 -2); I2 0 a 2"), "peak_scale: 1", 2 * 4.0),
+    ):
+        verify(sfsgl, cards, constraints, "--peak-scale", 2, "--no-html")
+        assert summary("out")["nets"][0]["worst_drop"] == pytest.approx(expected)

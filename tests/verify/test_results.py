@@ -95,3 +95,45 @@ def test_branch_currents_reach_those_that_openroad_reports(sfsgl, data):
     theirs = max(float(row["Current"]) for row in rows(data / "openroad/gcd_em_test_vdd-em.rptok"))
     assert ours >= theirs * (1 - 1e-3)
     assert ours == pytest.approx(theirs, rel=0.05)
+
+
+def test_an_edge_takes_its_worse_direction_whichever_way_its_card_is_written(sfsgl):
+    for ends in ("a b", "b a"):
+        verify(sfsgl, deck(f"V1 p 0 1; R1 p a 1; R2 {ends} 1; I1 b 0 2m"), "total: 1mA", "--edges", "all", "--no-html")
+        assert column("out/edges.csv", "worst_current")["R2"] == pytest.approx(1e-3)
+
+
+def test_an_edge_carries_its_standing_current_too_and_its_limit_is_sharp(sfsgl):
+    for limit, status in (("100.91mA", 0), ("100.89mA", 1)):
+        verify(sfsgl, deck(RLOAD), "peak_scale: 1", "--edge-limit", limit, "--no-html", status=status)
+    assert column("out/edges.csv", "worst_current")["R1"] == pytest.approx(0.1 + 0.9e-3)
+
+
+def test_an_edge_between_joined_nets_carries_what_ngspice_finds_under_its_worst_pattern(sfsgl):
+    verify(sfsgl, deck(f"{JOINED}; I2 p 0 1m; I3 0 g 5m"), "total: 50%", "--edges", "all", "--no-html")
+    worst = column("out/edges.csv", "worst_current")
+    half_on = ngspice(deck(f"{JOINED.rpartition(';')[0]}; I3 0 g 3m; .op", "half.sp"))
+    assert worst["R2"] == pytest.approx(half_on["g"])
+    verify(sfsgl, deck(f"{JOINED}; Ipad vdd 0 1"), "peak_scale: 1", "--edges", "pads", "--no-html")
+    assert column("out/edges.csv", "worst_current")["V1"] == pytest.approx(0.1 + 0.8e-3 + 1)
+
+
+def test_nodes_are_counted_as_over_the_limit_by_their_whole_drop(sfsgl):
+    verify(sfsgl, deck(f"{RLOAD}; R2 b c 1"), "limit: 5%", "--no-html", status=1)
+    assert summary("out")["nets"][0]["violations"] == 2
+
+
+def test_a_corners_resistances_reach_the_standing_drop_and_the_written_deck(sfsgl):
+    verify(sfsgl, deck(RLOAD), "peak_scale: 1", "--resistance-scale", 2, "--no-html")
+    assert summary("out")["nets"][0]["total_drop"] == pytest.approx(0.1 + 1.8e-3)
+    assert ngspice("out/worst-1V.sp")["b"] == pytest.approx(0.9 - 1.8e-3)
+
+
+def test_solve_gives_the_voltage_with_the_standing_drop_taken_off(sfsgl):
+    sfsgl("solve", deck(RLOAD), "-o", "v.csv")
+    assert column("v.csv", "value")["b"] == pytest.approx(0.9 - 0.9e-3)
+
+
+def test_a_load_between_two_supplies_is_held_to_the_tighter_of_their_limits(sfsgl):
+    verify(sfsgl, deck("V1 a 0 3; V2 b 0 1; R1 a p 1; R2 b q 1; I1 p q 40m"), "limit: 5%", "--no-html")
+    assert [summary("out")["rail"][key] for key in ("limit", "over")] == pytest.approx([0.05, 1])

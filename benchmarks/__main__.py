@@ -16,6 +16,7 @@ NAMES = ("verify", "scale", "backends", "learn", "tables", "meshes", "noise", "t
 def main(names: list[str]) -> None:
     if unknown := set(names) - set(NAMES):
         sys.exit(f"There is no benchmark {', '.join(unknown)}. Choose from: {' '.join(NAMES)}")
+    os.environ.setdefault("SFSGL_BACKEND", "scipy")  # as on a plain install; the baselines import CHOLMOD themselves
     print(f"{platform.machine()}, {thread_count()} cores, Python {platform.python_version()}, {backend_name()}")
     for name in names or NAMES:
         benchmark, home = import_module(f"benchmarks.{name}"), os.getcwd()

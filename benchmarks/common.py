@@ -7,11 +7,15 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from sfsgl_cli.formats.grids import GridSource, read_grid
 from sfsgl_cli.model.grid import Grid
 
 _DATA = os.environ.get("SFSGL_REFERENCE_DATA")
 DATA = Path(_DATA).resolve() if _DATA else None
+SEEDS = range(int(os.environ.get("SFSGL_BENCH_SEEDS", 3)))
+"""Accuracy is measured over these."""
 BLOCK_BUDGETS = "groups:\n  - {each: 'i(B\\d+)_', budget: 50%}\ntotal: 30%\n"
 _MEASURE = (
     "import os, subprocess, sys; child = subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL);"
@@ -65,6 +69,11 @@ def load(path: Path | str) -> Grid:
 def write(name: str, text: str) -> Path:
     Path(name).write_text(text)
     return Path(name)
+
+
+def mean_and_largest(errors: list) -> str:
+    """Of relative errors, over all seeds and nodes."""
+    return f"{np.mean(errors):.2%} ({np.max(errors):.2%})"
 
 
 def header(*names: str) -> None:

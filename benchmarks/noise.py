@@ -1,40 +1,69 @@
 """How well the held-out error predicts the error of worst-case drops, across noise, densities and priors."""
 
 import logging
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
-from benchmarks.common import BLOCK_BUDGETS, header, load, reference, row, write
+import numpy as np
+
+from benchmarks.common import BLOCK_BUDGETS, SEEDS, header, load, mean_and_largest, reference, row, write
 from sfsgl_cli.formats.yaml.constraints import read_constraints
 from sfsgl_cli.jobs.simulate import SimulateOptions, simulate_grid
 from sfsgl_cli.learn.driver import learn_grid
 from sfsgl_cli.learn.options import LearnOptions
 from sfsgl_cli.model.assemble import assemble
+from sfsgl_cli.model.constraints import Constraints
+from sfsgl_cli.model.grid import Grid
 from sfsgl_cli.simulate.gallery import die_stack
 from sfsgl_cli.simulate.stack import thermal_netlist
 from sfsgl_cli.simulate.variation import varied
 from sfsgl_cli.verify.compare import CompareOptions, compare_grids
 
-CASES = ((0.001, None), (0.01, None), (0.1, None), (0.0, 1.3), (0.0, 1.05))
+Trial = Callable[[int], tuple[Grid, Grid]]
+"""Gives, for a seed, the true grid and a model of it."""
+
+
+def blind(grid: Grid, noise: float, density: float | None, seed: int) -> tuple[Grid, Grid]:
+    measured = simulate_grid(grid, SimulateOptions(50 if density else 100, "mixed", noise, seed=seed))
+    return grid, learn_grid(replace(measured, design=None), LearnOptions(density=density, seed=seed)).grid
+
+
+def with_prior(design: Grid, sensors: str, seed: int) -> tuple[Grid, Grid]:
+    silicon = varied(design, seed=seed)
+    measured = simulate_grid(silicon, SimulateOptions(50, "workload", 0.01, sensors, seed=seed))
+    return silicon, learn_grid(measured, LearnOptions(seed=seed), design).grid
+
+
+def trials(grid: Grid, sensors: str) -> Iterator[tuple[str, Trial]]:
+    for noise in (0.001, 0.01, 0.1):
+        yield f"{noise:.1%} noise", partial(blind, grid, noise, None)
+    for density in (1.3, 1.05):
+        yield f"density {density}", partial(blind, grid, 0.0, density)
+    yield "the design, against varied silicon", lambda seed: (varied(grid, seed=seed), grid)
+    yield f"`--prior`, {sensors} sensors, 1% noise", partial(with_prior, grid, sensors)
+
+
+def cells(trial: Trial, constraints: Constraints) -> list[str]:
+    errors, estimates = [], []
+    for seed in SEEDS:
+        truth, model = trial(seed)
+        errors += list(
+            compare_grids(truth, model, constraints, CompareOptions(eigenvalues=1, seed=seed)).errors("drops")
+        )
+        estimates += filter(None, [model.estimate])
+    if not estimates:
+        return ["", "", mean_and_largest(errors), ""]
+    noise = f"{np.mean([estimate.noise for estimate in estimates]):.2%}"
+    held_out = mean_and_largest([estimate.holdout_error for estimate in estimates])
+    return [noise, held_out, mean_and_largest(errors), f"{sum(e.is_fit for e in estimates)} of {len(estimates)}"]
 
 
 def run() -> None:
     logging.getLogger("sfsgl").setLevel(logging.ERROR)
-    header("grid", "case", "noise found", "held-out error", "mean error", "largest error", "fit for sign-off")
+    header("grid", "case", "noise found", "held-out error", "error of worst cases", "fit for sign-off")
     ibm, stack = load(reference("ibm/ibmpg1.spice.bz2")), assemble(thermal_netlist(die_stack(6000, 1), "stack"))
     for name, grid, budgets, sensors in (("ibmpg1", ibm, BLOCK_BUDGETS, "5%"), ("stack", stack, "total: 50%", "36")):
         constraints = read_constraints(write("c.yaml", budgets))
-
-        def show(case, truth, model, name=name, constraints=constraints):
-            errors = compare_grids(truth, model, constraints, CompareOptions(eigenvalues=1)).errors("drops")
-            trust, real = model.estimate, (f"{errors.mean():.2%}", f"{errors.max():.1%}")
-            claimed = (f"{trust.noise:.2%}", f"{trust.holdout_error:.2%}") if trust else ("", "")
-            row(name, case, *claimed, *real, "" if trust is None else "yes" if trust.fit_for_signoff else "no")
-
-        for noise, density in CASES:
-            measured = simulate_grid(grid, SimulateOptions(50 if density else 100, "mixed", noise))
-            model = learn_grid(replace(measured, design=None), LearnOptions(density=density)).grid
-            show(f"density {density}" if density else f"{noise:.1%} noise", grid, model)
-        silicon = varied(grid)
-        show("the design, against varied silicon", silicon, grid)
-        measured = simulate_grid(silicon, SimulateOptions(50, "workload", 0.01, sensors))
-        show(f"`--prior`, {sensors} sensors, 1% noise", silicon, learn_grid(measured, LearnOptions(), grid).grid)
+        for case, trial in trials(grid, sensors):
+            row(name, case, *cells(trial, constraints))

@@ -3,21 +3,28 @@
 import json
 from pathlib import Path
 
+from benchmarks.baselines import Script, time_script, with_highs, with_sort
 from benchmarks.common import BLOCK_BUDGETS, header, load, row, sfsgl, write
-from benchmarks.textbook import seconds_a_node
 from sfsgl_cli.formats.yaml.constraints import read_constraints
 
 
-def run(cases: tuple = ((950_000, ("100", "all")), (5_000_000, ("100",)))) -> None:
+def run() -> None:
     budgets = write("budgets.yaml", BLOCK_BUDGETS)
-    header("nodes", "loads", "checked", "whole process", "T(chol)", "T(sol)", "T(lp)", "against the textbook loop")
-    for nodes, choices in cases:
+    columns = "nodes", "loads", "checked", "whole process", "T(chol)", "T(sol)", "T(lp)"
+    header(*columns, "CHOLMOD and HiGHS", "CHOLMOD and a sort")
+    for nodes, choices, has_baselines in ((950_000, ("100", "all"), True), (5_000_000, ("100",), False)):
         sfsgl("generate", "--nodes", nodes, "-o", "grid.sp")
-        textbook = seconds_a_node(load("grid.sp"), read_constraints(budgets), 4) if "all" in choices else None
+        scripts = time_scripts(budgets) if has_baselines else ()
         for choice in choices:
             cost = sfsgl("verify", "grid.sp", "-c", budgets, "--nodes", choice, "-o", "out")
             summary = json.loads(Path("out/summary.json").read_text())
-            sizes = (f"{sum(net[key] for net in summary['nets']):,}" for key in ("nodes", "loads"))
-            ratio = f"{100 * textbook / cost.seconds:.0f} times ({textbook:.1f} s a node)" if textbook else ""
+            size, loads, checked = (sum(net[key] for net in summary["nets"]) for key in ("nodes", "loads", "checked"))
             times = (f"{seconds:.1f} s" for seconds in summary["timings"].values())
-            row(*sizes, choice, cost, *times, ratio * (choice == "100"))
+            theirs = [script.seconds(checked) for script in scripts]
+            ratios = [f"{seconds:,.0f} s; {seconds / cost.seconds:,.1f} times" for seconds in theirs] or ["not run"] * 2
+            row(f"{size:,}", f"{loads:,}", choice, cost, *times, *ratios)
+
+
+def time_scripts(budgets: Path) -> tuple[Script, Script]:
+    grid, constraints = load("grid.sp"), read_constraints(budgets)
+    return time_script(grid, constraints, with_highs, 24), time_script(grid, constraints, with_sort, 100)

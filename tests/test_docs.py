@@ -18,7 +18,21 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page):
-    return re.findall(r"^```(sh|python|yaml)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+    return re.findall(r"^```(sh|console|python|yaml)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+def check_session(sfsgl, text):
+    """Each line shown under a command is one that it prints, and `echo $?` shows its status. `...` is anything."""
+    text, _, status = text.partition("$ echo $?\n")
+    for command, *shown in (step.splitlines() for step in re.split(r"^\$ ", text, flags=re.MULTILINE)[1:]):
+        program, *arguments = shlex.split(command)
+        printed = (
+            Path(*arguments).read_text() if program == "cat" else sfsgl(*arguments, status=int(status or 0)).stdout
+        )
+        printed = [" ".join(line.split()) for line in printed.splitlines()]
+        for line in shown:
+            pattern = ".*".join(map(re.escape, " ".join(line.split()).split("...")))
+            assert any(re.fullmatch(pattern, one) for one in printed), line
 
 
 @pytest.mark.once
@@ -31,16 +45,22 @@ def test_examples(sfsgl, page):
             exec(text, {})
         elif language == "yaml":
             sfsgl("verify", "testcases/small.sp", "-c", write("example.yaml", text), "--nodes", 20)
+        elif language == "console":
+            check_session(sfsgl, text)
         else:
             for line in text.replace("\\\n", " ").splitlines():
                 program, *arguments = shlex.split(line, comments=True)
                 assert program == "sfsgl"
-                sfsgl(*arguments)
+                assert not re.search("^(warning|doubt):", sfsgl(*arguments).stderr, re.MULTILINE), line
 
 
 def test_links_lead_somewhere():
     links = [(page, link) for page in PAGES for link in re.findall(r"\]\(([^)#]+)", page.read_text())]
     assert links and not [link for page, link in links if not (page.parent / link).exists()]
+    for page in PAGES:
+        for target, anchor in re.findall(r"\]\(([^)#]*)#([^)]+)\)", page.read_text()):
+            headings = re.findall("^#+ (.*)", (page.parent / (target or page.name)).read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
 
 
 def test_the_manual_has_every_code_and_the_source_no_other():

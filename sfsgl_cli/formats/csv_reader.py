@@ -134,36 +134,42 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 
 def _body(path: Path, title: str, header_line: int, headings: list[Heading], text: str, delimiter: str) -> Sheet:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    lines, rows, width = [], [], len(headings)
-    while width and headings[width - 1] == Heading("", None):
-        width -= 1
-    try:
-        for row in reader:
-            if not "".join(row).strip() or (row[0].startswith("#") and not any(row[1:])):
-                continue
-            if len(row) < width or "".join(row[width:]).strip():
-                hint = " With commas between the columns, decimals need a point." * (
-                    delimiter == "," and len(row) > width
-                )
-                raise InputError(
-                    f"{path}:{header_line + reader.line_num}: {len(row)} fields under {width} headings.{hint}"
-                )
-            lines.append(header_line + reader.line_num)
-            rows.append(row[:width])
-    except csv.Error as error:
-        raise InputError(f"{path}:{header_line + reader.line_num}: {error}.") from None
-    headings = headings[:width]
-    units = [unit_of(cell.strip("()[] ")) for cell in rows[0]] if rows else []
-    if any(units[1:]) and not any(map(_is_number, rows[0])):
-        headings = [
-            Heading(heading.label, unit or heading.unit, heading.remark) for heading, unit in zip(headings, units)
-        ]
+    while headings and headings[-1] == Heading("", None):  # from delimiters that end the line
+        headings = headings[:-1]
+    lines, rows = _rows(path, header_line, text, delimiter, len(headings))
+    if rows and (units := _row_of_units(rows[0])):
+        headings = [Heading(old.label, unit or old.unit, old.remark) for old, unit in zip(headings, units)]
         lines, rows = lines[1:], rows[1:]
     if not rows:
         raise InputError(f"{path}:{header_line}: there are no rows under the header.")
     kept = [(heading, cells) for heading, cells in zip(headings, zip(*rows)) if heading.label or "".join(cells).strip()]
     return Sheet(path, title, header_line, [heading for heading, _ in kept], lines, [cells for _, cells in kept])
+
+
+def _rows(path: Path, header_line: int, text: str, delimiter: str, width: int) -> tuple[list[int], list[list[str]]]:
+    """The line number and the cells of each row that is neither blank nor a comment."""
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    lines, rows = [], []
+    try:
+        for row in reader:
+            line = header_line + reader.line_num
+            if not "".join(row).strip() or (row[0].startswith("#") and not any(row[1:])):
+                continue
+            if len(row) < width or "".join(row[width:]).strip():
+                may_have_decimal_commas = delimiter == "," and len(row) > width
+                hint = " With commas between the columns, decimals need a point." if may_have_decimal_commas else ""
+                raise InputError(f"{path}:{line}: {len(row)} fields under {width} headings.{hint}")
+            lines.append(line)
+            rows.append(row[:width])
+    except csv.Error as error:
+        raise InputError(f"{path}:{header_line + reader.line_num}: {error}.") from None
+    return lines, rows
+
+
+def _row_of_units(row: list[str]) -> list[Unit | None] | None:
+    """Each column's unit, if that is what the row holds."""
+    units = [unit_of(cell.strip("()[] ")) for cell in row]
+    return units if any(units[1:]) and not any(map(_is_number, row)) else None
 
 
 def unit_of(text: str) -> Unit | None:

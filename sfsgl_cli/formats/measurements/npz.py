@@ -55,15 +55,7 @@ def write_measurements(path: Path, measured: Measurements) -> None:
 
 def read_measurements(path: Path) -> Measurements:
     arrays = _read_arrays(path)
-    version = arrays.get("format_version", np.array(FORMAT_VERSION))
-    if version.size != 1 or version.dtype.kind not in "iuf" or version.item() > FORMAT_VERSION:
-        raise InputError(f"{path}: it has format {excerpt(str(version))}, from a later sfsgl. Upgrade to read it.")
-    for key in ("nodes", "voltages"):
-        if key not in arrays:
-            raise InputError(f"{path}: there is no array '{key}'; it has {some(list(arrays)) or 'none'}.")
-    for key in arrays:
-        if "currents" not in arrays and key != "current_nodes" and key.lower().startswith("curr"):
-            raise InputError(f"{path}: the array '{excerpt(key)}' is unknown. Did you mean 'currents'?")
+    _check_contents(path, arrays)
     nodes = _names(path, "nodes", arrays["nodes"])
     driven = _names(path, "current_nodes", arrays["current_nodes"]) if "current_nodes" in arrays else None
     voltages, currents = _values(path, "voltages", arrays["voltages"], nodes, None), None
@@ -76,6 +68,18 @@ def read_measurements(path: Path) -> Measurements:
     voltages *= volts
     currents = currents if currents is None or amperes == 1 else currents * amperes
     return Measurements(nodes, voltages, currents, driven, design, str(path), _findings(path, arrays))
+
+
+def _check_contents(path: Path, arrays: dict[str, np.ndarray]) -> None:
+    version = arrays.get("format_version", np.array(FORMAT_VERSION))
+    if version.size != 1 or version.dtype.kind not in "iuf" or version.item() > FORMAT_VERSION:
+        raise InputError(f"{path}: it has format {excerpt(str(version))}, from a later sfsgl. Upgrade to read it.")
+    for key in ("nodes", "voltages"):
+        if key not in arrays:
+            raise InputError(f"{path}: there is no array '{key}'; it has {some(list(arrays)) or 'none'}.")
+    misspelled = [key for key in arrays if key.lower().startswith("curr") and key != "current_nodes"]
+    if misspelled and "currents" not in arrays:
+        raise InputError(f"{path}: the array '{excerpt(misspelled[0])}' is unknown. Did you mean 'currents'?")
 
 
 def _scales(path: Path, units: np.ndarray) -> tuple[float, float]:

@@ -17,6 +17,7 @@ from sfsgl_cli.runtime.errors import InputError
 from sfsgl_cli.runtime.findings import report
 
 _ROUNDING = 1e-9
+"""Of the worst drop. It is added to the tolerance, since back ends differ in their last digits."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -28,6 +28,7 @@ _DESERTED_SECONDS = 30.0
 """How long to wait for another worker when the last is gone, unless `SFSGL_WORKER_SECONDS` says otherwise."""
 _SCHEDULER_LOST = "the connection to the Dask scheduler was lost"
 _NETS_KEPT = 2
+"""Factors on each worker, so that the last shards of one net do not evict the next."""
 
 _solvers: dict[str, NetSolver] = {}
 """On a worker: the nets that it has factored, by fingerprint."""

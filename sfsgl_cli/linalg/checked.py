@@ -10,6 +10,7 @@ from sfsgl_cli.runtime.findings import report
 
 WARN_ERROR = 1e-7
 REFUSE_ERROR = 1e-3
+"""Relative errors of a solve: above the first the printed digits suffer, and above the second a verdict could."""
 
 
 def factor_grid(grid: Grid, nodes: Mask | None = None, many_solves: bool = False) -> tuple[Factor, float]:

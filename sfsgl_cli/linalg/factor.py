@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 _THREADED_SIZE = 200_000
 """Below this many nodes the dense blocks of a factor are too small for threaded BLAS to pay."""
 _BLOCKED_COLUMNS = 8
+"""From this many right-hand sides, our blocked solve repays the copy of the factor that it needs."""
 _BLOCKED_ENTRIES = 30_000_000
 """A larger factor is mostly dense blocks, which CHOLMOD solves with faster than we could copy them."""
 

@@ -9,6 +9,7 @@ from sfsgl_cli.model.arrays import Index, Matrix, Vector, sum_by
 from sfsgl_cli.runtime.threads import slices
 
 _DENSE = 300
+"""Up to this many nodes, forming the whole inverse is cheap, and needs no iteration."""
 
 
 def lowest_modes(factor: Factor, count: int, nodes: Index | None = None) -> tuple[Vector, Matrix]:

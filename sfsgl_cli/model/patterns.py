@@ -9,6 +9,7 @@ from typing import Any
 from sfsgl_cli.runtime.errors import InputError, excerpt
 
 _FEW_CHOICES = 2
+"""A pattern with no more repetitions and alternatives than this, and none on a group, cannot take long on a name."""
 _SECONDS, _SECONDS_A_NAME = 3.0, 2e-4
 """A sound pattern takes a few microseconds a name. One that nests repetitions can take years on a single name."""
 

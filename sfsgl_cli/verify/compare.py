@@ -17,6 +17,9 @@ from sfsgl_cli.runtime.progress import Progress, silent
 from sfsgl_cli.verify.driver import verify_grid
 from sfsgl_cli.verify.request.scope import Scope, sample_names
 
+_NO_DROP = 1e-9
+"""Of the worst drop. A node with less has none but for rounding, so no relative error either."""
+
 
 @dataclass(frozen=True)
 class CompareOptions:
@@ -92,5 +95,5 @@ def _worst_drops(
     with withheld():
         true = verify_grid(reference, budgets, Scope(theirs)).upper
         found = verify_grid(loaded, budgets, Scope(names)).upper
-    real = true > 1e-9 * true.max()
+    real = true > _NO_DROP * true.max()
     return true[real], found[real]

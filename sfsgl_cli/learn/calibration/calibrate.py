@@ -19,6 +19,8 @@ _LEAST_SIGNAL = 0.15
 """Where noise explains all of the voltage across an edge, this share of the noise stands in for it."""
 _LARGEST_RATIO = 1e2
 """One step of `match_differences` moves a conductance by at most the square root of this."""
+_L_BFGS = {"ftol": 1e-10, "gtol": 1e-10, "maxcor": 20}
+"""Tolerances so tight that the count of steps, or the judge, ends a fit; and twice the usual memory."""
 _FARTHEST = 9.0
 """One calibration moves no conductance by more than this in its logarithm."""
 
@@ -78,7 +80,7 @@ def calibrate(
             if idle >= _PATIENCE:
                 raise StopIteration
 
-    options = {"maxiter": steps, "ftol": 1e-10, "gtol": 1e-10, "maxcor": 20}
+    options = {"maxiter": steps, **_L_BFGS}
     with blas_threads(1):
         last = minimize(
             objective, np.zeros(len(scale)), jac=True, method="L-BFGS-B", callback=after_step, options=options

@@ -42,6 +42,8 @@ _FAINT = 0.1
 """A faint edge or pad carries this share of a typical node's current: enough to grow, if the data want it."""
 _STILLEST = 0.01
 """This share of the nodes, those that move least, get a faint pad even if a neighbour moves less."""
+_LEAST_SWING = 1e-3
+"""Of the mean. A node that moves less would get a faint pad that is as good as a short."""
 _FADED = 0.02
 """An edge is dropped when it carries less than this share of the current that enters at its ends."""
 _WORKLOAD_WEIGHT = 2.0
@@ -131,7 +133,7 @@ def _pooled(found: list[Graph], near: Graph, fit: Samples) -> Graph:
     sizes, above = np.linalg.norm(fit.x, axis=1), np.zeros(near.size, bool)
     above[np.where(sizes[mean.heads] > sizes[mean.tails], mean.heads, mean.tails)] = True
     dips = ~above | (sizes <= np.quantile(sizes, _STILLEST))
-    pads = _FAINT * entering * dips / np.maximum(sizes, 1e-3 * sizes.mean())
+    pads = _FAINT * entering * dips / np.maximum(sizes, _LEAST_SWING * sizes.mean())
     return _sum([mean, replace(near, weights=_FAINT * entering * np.sqrt(near.weights / fit.count), pads=pads)])
 
 

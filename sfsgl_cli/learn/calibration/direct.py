@@ -19,6 +19,12 @@ _NEGLIGIBLE = EXACT / 10
 """Of its node's total conductance: a smaller edge or pad is rounding."""
 _RANK_TOLERANCE = 1e-5
 """Directions in which the currents are this much weaker than in the strongest are rounding too."""
+_SINGULAR, _SINGULAR_FLOATING = 1e-14, 1e-12
+"""Of the largest response: a smaller one is rounding. Taking out the means leaves more of that."""
+_BOTH_PADDED = 1e-3
+"""Of the largest product of two nodes' shares of the pads: below this, one of the two has none."""
+_FAINTEST_SUPPLY = 1e-6
+"""Of the largest node's conductance. The pads get at least this, so that the grid can be solved."""
 _TRUST_IN_DATA = 10
 """The fit weighs the data as if the noise were this many times less, so that the start barely holds it back."""
 _EXPLAINED = 1.3
@@ -55,7 +61,7 @@ def _graph_from(inverse: Matrix, samples: Samples, grounded: bool) -> Graph:
     elif samples.sums_to_zero():
         matrix = _without_common_mode(inverse)
     else:
-        matrix = np.linalg.pinv((inverse + inverse.T) / 2, 1e-14, hermitian=True)
+        matrix = np.linalg.pinv((inverse + inverse.T) / 2, _SINGULAR, hermitian=True)
     heads, tails = np.triu_indices(len(matrix), 1)
     scale, weights = np.abs(np.diag(matrix)), -matrix[heads, tails]
     real = weights > _NEGLIGIBLE * np.minimum(scale[heads], scale[tails])
@@ -76,7 +82,7 @@ def explains(miss: float, samples: Samples) -> bool:
 def _floating_matrix(inverse: np.ndarray) -> np.ndarray:
     """The Laplacian that gives these responses to currents that sum to zero."""
     centre = np.eye(len(inverse)) - 1 / len(inverse)
-    return np.linalg.pinv(centre @ (inverse + inverse.T) @ centre / 2, 1e-12, hermitian=True)
+    return np.linalg.pinv(centre @ (inverse + inverse.T) @ centre / 2, _SINGULAR_FLOATING, hermitian=True)
 
 
 def _without_common_mode(inverse: np.ndarray) -> np.ndarray:
@@ -88,6 +94,6 @@ def _without_common_mode(inverse: np.ndarray) -> np.ndarray:
     reduced, unseen = _floating_matrix(inverse), np.linalg.svd(inverse)[0][:, -1]
     share = np.maximum(unseen * np.sign(unseen.sum()), 0)
     products = np.outer(share, share)
-    pairs = np.triu(products > 1e-3 * products.max(), 1)
+    pairs = np.triu(products > _BOTH_PADDED * products.max(), 1)
     total = np.min(-reduced[pairs] / products[pairs]) if pairs.any() else np.diag(reduced).max()
-    return reduced + max(total, 1e-6 * np.diag(reduced).max()) * products
+    return reduced + max(total, _FAINTEST_SUPPLY * np.diag(reduced).max()) * products

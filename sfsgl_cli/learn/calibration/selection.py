@@ -27,11 +27,21 @@ _HINT = 4.0
 """A pair that promises this many is tried."""
 _MOST_TRIANGLES = 6000
 _STEPS, _ROUNDS, _MOST_SPARED = 60, 10, 10
+_FAINT_PAD = 1e-6
+"""Of a typical node's conductance. Every node starts with such a pad, so that the start can be solved."""
+_ONLY_PATH = 1 - 1e-3
+"""An edge that carries this share of a current between its ends is the only path there, and must stay."""
+_LEAST_KEPT = 0.1
+"""Making up for the edges that are dropped leaves each other edge at least this share of its weight."""
+_SINGULAR = 1e-13
+"""Of the largest eigenvalue: a floating grid's smallest is below this, and is zero but for rounding."""
 _SETTLED = 0.05
 """A fit ends when a step gains less than this many noise variances."""
 _UNSEEN = 10.0
 """A link this many times stiffer than the noise can show is as good as a short, and grows no further."""
-_LEAST_DAMPING, _MOST_DAMPING = 1e-11, 1e3
+_LEAST_DAMPING, _FIRST_DAMPING, _MOST_DAMPING = 1e-11, 1e-6, 1e3
+_STIFFEN, _RELAX = 10, 30
+"""The damping is multiplied by the first after a step that fails, and divided by the second after one that gains."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +68,9 @@ class _Model:
     def inverse(self) -> Matrix:
         """`Z`, with a row and a column of zeros for the supply."""
         matrix = self.graph.matrix().toarray()
-        return np.pad(np.linalg.inv(matrix) if self.grounded else np.linalg.pinv(matrix, 1e-13, hermitian=True), (0, 1))
+        return np.pad(
+            np.linalg.inv(matrix) if self.grounded else np.linalg.pinv(matrix, _SINGULAR, hermitian=True), (0, 1)
+        )
 
     @cached_property
     def predicted(self) -> Matrix:
@@ -135,7 +147,7 @@ def _start(samples: Samples, grounded: bool) -> _Model:
     heads, tails = np.triu_indices(size, 1)
     weights = (found + found.T)[heads, tails] / 2
     heaviest = np.argsort(-weights, kind="stable")[: max(_EDGES_A_NODE * size, _FEW_EDGES)]
-    pads = (np.diag(found) + 1e-6 * found.sum() / size) * grounded
+    pads = (np.diag(found) + _FAINT_PAD * found.sum() / size) * grounded
     weights = np.append(weights[heaviest], pads)
     ends = np.append(heads[heaviest], np.arange(size)), np.append(tails[heaviest], np.full(size, size))
     return _Model(samples, grounded, *ends, weights).with_weights(weights)
@@ -143,7 +155,7 @@ def _start(samples: Samples, grounded: bool) -> _Model:
 
 def _fitted(model: _Model) -> _Model:
     """Levenberg and Marquardt's damped steps. A conductance that reaches zero is dropped."""
-    damping = 1e-6
+    damping = _FIRST_DAMPING
     for _ in range(_STEPS):
         pairs = model.heads, model.tails
         curvature, descent = model.curvature(pairs, pairs), model.descent(*pairs)
@@ -157,10 +169,10 @@ def _fitted(model: _Model) -> _Model:
             ).misfit
             < model.misfit
         ):
-            damping *= 10
+            damping *= _STIFFEN
             if damping > _MOST_DAMPING:
                 return model.with_weights(model.weights)
-        gain, model, damping = model.misfit - tried.misfit, tried, max(damping / 30, _LEAST_DAMPING)
+        gain, model, damping = model.misfit - tried.misfit, tried, max(damping / _RELAX, _LEAST_DAMPING)
         if gain < _SETTLED * model.variance:
             break
     return model
@@ -253,7 +265,7 @@ def _weakest(model: _Model, spared: set[tuple[int, int]], count: int) -> tuple[l
     """
     covariance, weights = _covariance(model) * model.variance, model.weights.copy()
     carried = weights * _across(model.inverse, model.heads, model.tails)
-    may_go = (carried < 1 - 1e-3) & np.array([pair not in spared for pair in zip(model.heads, model.tails)], bool)
+    may_go = (carried < _ONLY_PATH) & np.array([pair not in spared for pair in zip(model.heads, model.tails)], bool)
     order: list[int] = []
     while len(order) < count and may_go.any():
         evidence = np.where(may_go, weights**2 / np.maximum(np.diag(covariance), np.finfo(float).tiny), np.inf)
@@ -265,6 +277,6 @@ def _weakest(model: _Model, spared: set[tuple[int, int]], count: int) -> tuple[l
         covariance -= np.outer(along, covariance[weakest])
         may_go[weakest] = False
         order.append(weakest)
-    weights = np.maximum(weights, 0.1 * model.weights)
+    weights = np.maximum(weights, _LEAST_KEPT * model.weights)
     weights[order] = 0.0
     return order, weights

@@ -17,7 +17,10 @@ _SLAB, _OVERLAP = 40_000, 0.02
 """The most points in one index, so that it fits in cache; and the share that two slabs have in common."""
 _BUMP_SHARE = 0.25
 """A node is weakly connected if its own current explains more than this share of its squared voltages."""
+_COINCIDENT = 1e-10
+"""Of the mean squared distance: closer points count as this far apart, so that no weight is infinite."""
 _SAMPLES_A_PIECE = 8
+"""Points of each piece of the graph, among which links between pieces are first sought."""
 _JOIN_REACH = 3.0
 """Pieces are joined when the gap between them is within this many times the larger one's radius."""
 
@@ -112,7 +115,7 @@ def weighted_by_distance(points: Matrix, heads: Index, tails: Index) -> Graph:
     """The paper's weights, `M / z_data`, on each distinct edge."""
     edges = Graph.merged(heads, tails, np.ones(len(heads)), np.zeros(len(points)))
     distances = squared_distances(points, edges.heads, edges.tails)
-    floor = 1e-10 * np.mean(distances) if distances.any() else 1.0
+    floor = _COINCIDENT * np.mean(distances) if distances.any() else 1.0
     return Graph(edges.heads, edges.tails, points.shape[1] / np.maximum(distances, floor), edges.pads)
 
 

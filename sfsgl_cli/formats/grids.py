@@ -59,9 +59,13 @@ class GridSource:
         other = replace(self, path=path, loads=None)
         return other if other.is_floorplan else GridSource(path, ambient=self.ambient, coordinates=self.coordinates)
 
+    def names_a_floorplan(self, *others: Path | None) -> bool:
+        """Whether this file, that of its loads or any of the others is HotSpot's."""
+        return any(path and GridSource(path).is_floorplan for path in (self.path, self.loads, *others))
+
     def report_unused_options(self, *others: Path | None) -> None:
         """Warn of HotSpot's options where neither this file nor any of the others is HotSpot's."""
-        if not any(path and GridSource(path).is_floorplan for path in (self.path, self.loads, *others)):
+        if not self.names_a_floorplan(*others):
             for flag in _hotspot_flags(self):
                 report("unused-setting", flag, "it is ignored: it goes with a HotSpot .flp or .lcf file only.")
 

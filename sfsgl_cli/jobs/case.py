@@ -125,7 +125,11 @@ class _Run:
         reading = {field.name: options.pop(field.name) for field in fields(LearnInputs) if field.name in options}
         simulated, self.model = "file" not in options, self.folder / "learned.sp"
         source = replace(self.source, path=options.pop("file", self.folder / "measured.npz"))
-        inputs = LearnInputs(replace(source, loads=None) if simulated else source, **reading)
+        source = replace(source, loads=None) if simulated else source
+        if self.source.is_floorplan and not source.names_a_floorplan(reading.get("prior")):
+            # HotSpot's options are for the case's grid. This step would warn that it has no use for them.
+            source = replace(source.at(source.path), loads=source.loads)
+        inputs = LearnInputs(source, **reading)
         content, files = learn_files(
             inputs, LearnOptions(**options), self.model, self.folder / "learned.json", self.progress
         )

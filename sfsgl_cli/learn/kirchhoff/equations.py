@@ -7,7 +7,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from sfsgl_cli.learn.kirchhoff.rows import padded_width
-from sfsgl_cli.learn.kirchhoff.stepwise import dot, fit_terms
+from sfsgl_cli.learn.kirchhoff.stepwise import fit_terms
+from sfsgl_cli.linalg.dot import dot
 from sfsgl_cli.model.arrays import Index, Mask, Matrix, Sparse, Vector
 from sfsgl_cli.runtime.compiled import bare_kernel, kernel
 from sfsgl_cli.runtime.threads import parallel_map, slices

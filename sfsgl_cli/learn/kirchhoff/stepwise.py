@@ -10,8 +10,9 @@ and the pad is the simpler account.
 import numpy as np
 
 from sfsgl_cli.learn.kirchhoff.rows import row_dot, row_subtract
+from sfsgl_cli.linalg.dot import dot
 from sfsgl_cli.model.arrays import Index, Matrix, Vector
-from sfsgl_cli.runtime.compiled import bare_kernel, kernel, vector_kernel
+from sfsgl_cli.runtime.compiled import bare_kernel, kernel
 
 T_STATISTIC = 3.5
 """A term is kept if its weight is at least this many standard errors above zero."""
@@ -33,14 +34,6 @@ def _sweep(columns: Matrix, count: int, work: Matrix, along: Vector, scores: Vec
         row_subtract(columns, c, work, _UNIT, along[c])
         length, pull = row_dot(columns, c, columns, c), row_dot(columns, c, work, _RESIDUAL)
         scores[c] = pull * pull / length if pull > 0 and length > 0 else 0.0
-
-
-@vector_kernel
-def dot(a: Vector, b: Vector) -> float:
-    total = 0.0
-    for m in range(len(a)):
-        total += a[m] * b[m]
-    return total
 
 
 @bare_kernel

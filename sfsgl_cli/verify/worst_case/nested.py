@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from sfsgl_cli.linalg.dot import dot
 from sfsgl_cli.model.arrays import Index, Matrix, Vector
 from sfsgl_cli.runtime.compiled import kernel, vector_kernel
 from sfsgl_cli.verify.request.budgets import Budgets
@@ -70,14 +71,6 @@ class NestedMaximiser:
 def _fill(cost: Vector, peak: Vector, x: Vector) -> None:
     for j in range(len(x)):
         x[j] = peak[j] if cost[j] > 0 else 0.0
-
-
-@vector_kernel
-def _dot(a: Vector, b: Vector) -> float:
-    total = 0.0
-    for j in range(len(a)):
-        total += a[j] * b[j]
-    return total
 
 
 @vector_kernel
@@ -169,5 +162,5 @@ def _maximise(costs: Matrix, key: Index, peak: Vector, runs: Index, caps: Vector
             start, stop = runs[k, 0], runs[k, 1]
             last = _trim(key[row][start:stop], x[row][start:stop], caps[k], sums, at, keys, weights)
             cuts[k] = costs[row, start + last] if last >= 0 else 0.0
-        values[row] = _dot(costs[row], x[row])
+        values[row] = dot(costs[row], x[row])
     return values, cuts

@@ -39,11 +39,11 @@ def judge_solution(solution: Solution, limit: Quantity, policy: Policy) -> tuple
     """The verdict on this one workload, and each net's limit by its level."""
     from sfsgl_cli.verify.request.amounts import drop_limit
     from sfsgl_cli.verify.request.checks import check_limit
-    from sfsgl_cli.verify.results.margins import check_model_error, weigh
+    from sfsgl_cli.verify.results.margins import check_model_error, drop_unit, weigh
     from sfsgl_cli.verify.results.rails import check_rails
 
     grid, design, margins = solution.grid, solution.grid.design, []
-    limits, unit = {level: drop_limit(design, limit, level) for level in design.levels}, "K" if design.thermal else "V"
+    limits, unit = {level: drop_limit(design, limit, level) for level in design.levels}, drop_unit(grid)
     if not len(design.loads) and grid.feed is None:
         raise InputError(f"{grid.origin}: the grid has no loads, so a limit on its drops would say nothing.")
     with recorded() as findings:

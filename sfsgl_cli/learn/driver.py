@@ -65,9 +65,9 @@ def _learn_wires(design: Design, samples: Samples, options: LearnOptions, contex
     stages = Stages(problem, options, context)
     wires = _refined_wires(stages) if options.refine else stages.backbone_alone()  # 2 to 6
     wires = stages.thin(wires)  # 7
-    estimate = stages.estimate(wires)  # 8
-    grid = replace(wire(design, wires.graph, context.origin), estimate=estimate)
     unsettled = stages.unsettled_names(wires)
+    estimate = stages.estimate(wires, unsettled)  # 8
+    grid = replace(wire(design, wires.graph, context.origin), estimate=estimate)
     return Learned(grid, options.method, problem.count, problem.held.count, wires.levels, unsettled, wires.unthinned)
 
 

@@ -159,9 +159,8 @@ class Stages:
         self.context.progress("Checking on held-out measurements", 0, 0)
         return voltage_error(wires.graph, _mended(self.problem.held, wires.signs))
 
-    def estimate(self, wires: Wires) -> Estimate:
+    def estimate(self, wires: Wires, unsettled: Names | None) -> Estimate:
         """How far the model can be trusted."""
-        unsettled = self.unsettled_names(wires)
         measured = Estimate(self.held_out_error(wires), noise=wires.noise, unsettled=len(unsettled or ()))
         return caveats_of(measured, wires.graph, _mended(self.problem.fit, wires.signs), unsettled)
 

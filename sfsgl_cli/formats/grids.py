@@ -15,6 +15,7 @@ from sfsgl_cli.model.netlist import Netlist
 from sfsgl_cli.model.quantity import Quantity, kelvin
 from sfsgl_cli.model.rewire import adopt, as_thermal
 from sfsgl_cli.model.thermal import ZERO_CELSIUS
+from sfsgl_cli.runtime.codes import OF_DC_ALONE
 from sfsgl_cli.runtime.errors import InputError, excerpt
 from sfsgl_cli.runtime.findings import merged, recorded, report
 from sfsgl_cli.runtime.progress import Progress, silent
@@ -70,15 +71,20 @@ class GridSource:
                 report("unused-setting", flag, "it is ignored: it goes with a HotSpot .flp or .lcf file only.")
 
 
-def read_grid(source: GridSource, progress: Progress = silent, allow_floating: bool = False) -> Grid:
-    """`allow_floating` takes a deck of resistors alone as a bare graph."""
+def read_grid(
+    source: GridSource, progress: Progress = silent, allow_floating: bool = False, over_time: bool = False
+) -> Grid:
+    """`allow_floating` takes a deck of resistors alone as a bare graph.
+
+    With `over_time`, findings that may hold only at DC are not logged: the analysis decides on them.
+    """
     progress(f"Reading {source.path.name}", 0, 0)
-    with recorded() as findings:
+    with recorded(unlogged=OF_DC_ALONE if over_time else ()) as findings:
         own = source
         if source.loads_design:
             source.report_unused_options()
             own = source.at(source.path)
-        grid = _read_floorplan(own) if own.is_floorplan else _read_circuit(own, allow_floating)
+        grid = _read_floorplan(own) if own.is_floorplan else _read_circuit(own, allow_floating, over_time)
         if grid.design.thermal and (ambient := grid.design.thermal.ambient) < _COLDEST_AMBIENT:
             place = "--ambient" if own.ambient else own.hotspot_config or own.path
             message = f"the ambient, {ambient:g} K, is {ambient - ZERO_CELSIUS:.0f} C. Was {ambient:g} C meant?"
@@ -156,7 +162,7 @@ def _regridded(stack: "Stack", origin: str, rows: int, columns: int) -> Grid:
     return replace(grid, findings=tuple(findings))
 
 
-def _read_circuit(source: GridSource, allow_floating: bool) -> Grid:
+def _read_circuit(source: GridSource, allow_floating: bool, over_time: bool) -> Grid:
     netlist, files = _read_netlist(source)
     if source.ambient_kelvin is not None:
         netlist = as_thermal(netlist, source.ambient_kelvin)
@@ -164,8 +170,8 @@ def _read_circuit(source: GridSource, allow_floating: bool) -> Grid:
         avoids_ground = min(netlist.resistors.first.min(initial=0), netlist.resistors.second.min(initial=0)) >= 0
         netlist = replace(netlist, floating=netlist.floating or avoids_ground)
     if source.coordinates is None:
-        return replace(assemble(netlist), files=tuple(files))
-    grid = assemble(replace(netlist, coordinates=_checked(source.coordinates)))
+        return replace(assemble(netlist, over_time), files=tuple(files))
+    grid = assemble(replace(netlist, coordinates=_checked(source.coordinates)), over_time)
     return with_coordinates(replace(grid, files=tuple(files)), source.coordinates)
 
 

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from sfsgl_cli.model.arrays import Index, Mask, first_of_each, renumbering, sum_by
+from sfsgl_cli.model.arrays import Mask, first_of_each, renumbering
+from sfsgl_cli.model.circuit import circuit_of
 from sfsgl_cli.model.graph import Graph, components
 from sfsgl_cli.model.grid import Design, Grid, standing_currents
 from sfsgl_cli.model.names import Names
@@ -17,8 +18,10 @@ from sfsgl_cli.runtime.errors import InputError
 __all__ = ["SUPPLY_SPREAD", "assemble"]
 
 
-def assemble(netlist: Netlist) -> Grid:
-    if not np.any(netlist.resistors.values > 0):
+def assemble(netlist: Netlist, over_time: bool = False) -> Grid:
+    """`over_time` accepts a grid that has nothing to solve at DC, where inductors tie its nodes to the supplies."""
+    may_be_held = over_time and netlist.dynamics is not None and len(netlist.dynamics.inductors) > 0
+    if not np.any(netlist.resistors.values > 0) and not may_be_held:
         raise InputError(f"{netlist.origin}: there is no resistor, so there is no grid. Is the file complete?")
     wiring = Wiring(netlist, find_supplies(netlist))
     level, point = find_levels(wiring), wiring.supplies.point[:-1]
@@ -26,7 +29,7 @@ def assemble(netlist: Netlist) -> Grid:
         level = np.nan_to_num(level)
     alive = ~np.isnan(level)
     unconnected = check_islands(wiring, ~alive[point])
-    if not np.any(alive & ~wiring.held):
+    if not np.any(alive & ~wiring.held) and not may_be_held:
         raise InputError(f"{netlist.origin}: every node is held by a supply, so there is nothing to solve.")
     check_supplies(wiring)
 
@@ -35,14 +38,16 @@ def assemble(netlist: Netlist) -> Grid:
     row = renumbering((alive & ~wiring.held)[first_of_each(body, bodies)])[body]
     is_wire = netlist.resistors.values > 0
     is_wire[wiring.cards] = alive[wiring.ends[0]]
-    kept, point = _keeping(netlist, alive[point], is_wire), point[alive[point]]
+    in_design = alive[point]
+    kept, point = _keeping(netlist, in_design, is_wire), point[in_design]
     (a, b), held = wiring.ends, wiring.held
     coupled = len(wiring.supplies.lifted) > 0 or bool(np.any((level[a] != level[b]) & alive[a] & ~held[a] & ~held[b]))
     design = Design(kept.names, row[point], level[point], kept.loads, netlist.thermal, netlist.coordinates, coupled)
-    resistors = _with_shunts(kept.resistors, design, netlist.shunt) if netlist.shunt else kept.resistors
+    shunts = _shunts(design, netlist.shunt) if netlist.shunt else Branches.none()
+    resistors = kept.resistors.followed_by(shunts)
     return Grid(
         design,
-        _graph_of(design, resistors),
+        Graph.of(design.node, design.size, resistors, 1 / resistors.values),
         resistors,
         terminal=first_of_each(body[point], bodies)[body[point]],
         origin=netlist.origin,
@@ -51,6 +56,7 @@ def assemble(netlist: Netlist) -> Grid:
         floating=netlist.floating,
         sources=kept.sources,
         unconnected=unconnected,
+        circuit=circuit_of(netlist, in_design, is_wire, shunts) if netlist.dynamics else None,
     )
 
 
@@ -69,20 +75,8 @@ def _keeping(netlist: Netlist, names: Mask, wires: Mask) -> Netlist:
     )
 
 
-def _with_shunts(resistors: Branches, design: Design, ohms: float) -> Branches:
+def _shunts(design: Design, ohms: float) -> Branches:
     """A further resistor from each free name to ground. They come late, so that they feed no floating island."""
     free = np.flatnonzero(design.node >= 0)
-    return Branches(
-        Names.join([resistors.names, Names.of(f"Rshunt_{name}" for name in design.names.take(free))]),
-        np.append(resistors.first, free),
-        np.append(resistors.second, np.full(len(free), GROUND)),
-        np.append(resistors.values, np.full(len(free), ohms)),
-    )
-
-
-def _graph_of(design: Design, resistors: Branches) -> Graph:
-    row: Index = np.append(design.node, -1)
-    a, b, conductance = row[resistors.first], row[resistors.second], 1 / resistors.values
-    inner, is_pad = (a >= 0) & (b >= 0), (a >= 0) != (b >= 0)
-    pads = sum_by(np.maximum(a, b)[is_pad], conductance[is_pad], design.size)
-    return Graph.merged(a[inner], b[inner], conductance[inner], pads)
+    names = Names.of(f"Rshunt_{name}" for name in design.names.take(free))
+    return Branches(names, free, np.full(len(free), GROUND), np.full(len(free), ohms))

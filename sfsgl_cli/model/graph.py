@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from sfsgl_cli.model.arrays import Index, Mask, Sparse, Vector, renumbering, sum_by
+from sfsgl_cli.model.branches import Branches
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,20 @@ class Graph:
         low, high = np.minimum(heads, tails)[real], np.maximum(heads, tails)[real]
         upper = sp.csr_matrix((weights[real], (low, high)), shape=(size, size)).tocoo()
         return Graph(upper.row.astype(np.int64), upper.col.astype(np.int64), upper.data, pads)
+
+    @staticmethod
+    def of(row: Index, size: int, cards: Branches, weights: Vector) -> Graph:
+        """Cards between names, each of which has a `row`, or -1 where it is held. One with a held end is a pad."""
+        row = np.append(row, -1)
+        a, b = row[cards.first], row[cards.second]
+        inner, is_pad = (a >= 0) & (b >= 0), (a >= 0) != (b >= 0)
+        pads = sum_by(np.maximum(a, b)[is_pad], weights[is_pad], size)
+        return Graph.merged(a[inner], b[inner], weights[inner], pads)
+
+    def beside(self, other: Graph) -> Graph:
+        """The edges and the pads of both."""
+        ends = np.append(self.heads, other.heads), np.append(self.tails, other.tails)
+        return Graph.merged(*ends, np.append(self.weights, other.weights), self.pads + other.pads)
 
     @property
     def size(self) -> int:

@@ -10,9 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from sfsgl_cli.model.arrays import Index, Sparse, Vector, first_of_each, renumbering, sum_by
+from sfsgl_cli.model.circuit import Circuit
 from sfsgl_cli.model.graph import Graph, components
 from sfsgl_cli.model.names import Names
-from sfsgl_cli.model.netlist import Branches, Estimate, Loads
+from sfsgl_cli.model.netlist import GROUND, Branches, Estimate, Loads
 from sfsgl_cli.model.thermal import Thermal
 from sfsgl_cli.model.unconnected import Unconnected
 from sfsgl_cli.runtime.findings import Finding
@@ -125,6 +126,19 @@ class Grid:
     """The islands that were dropped."""
     regrid: Callable[[int, int], Grid] | None = field(default=None, repr=False)
     """For a floorplan: gives the same stack with so many rows and columns of cells."""
+    circuit: Circuit | None = field(default=None, repr=False)
+    """With its capacitors and inductors, if it has any, or settings for a run over time. Use `whole_circuit`."""
+
+    def whole_circuit(self) -> Circuit:
+        """The grid as it is over time, with the values that its resistors have now."""
+        if self.circuit is not None:
+            return self.circuit.with_ohms(self.resistors.values)
+        design = self.design
+        is_own = self.terminal == np.arange(len(design.names))
+        tied = np.flatnonzero(~is_own | (design.node < 0))
+        other = np.where(is_own, GROUND, self.terminal)[tied]
+        volts = design.supply[tied] - np.append(design.supply, 0.0)[other]
+        return Circuit(design.names, self.resistors, Branches.numbered("V", tied, other, volts))
 
     def with_resistances_scaled(self, factor: float) -> Grid:
         return replace(
@@ -134,6 +148,7 @@ class Grid:
             feed=None if self.feed is None else self.feed / factor,
             findings=tuple(finding.scaled(factor) for finding in self.findings),
             regrid=self.regrid and partial(_regrid_scaled, self.regrid, factor),
+            circuit=self.circuit and self.circuit.with_ohms(self.circuit.resistors.values * factor),
         )
 
     @cached_property

@@ -9,35 +9,16 @@ import numpy as np
 import scipy.sparse as sp
 
 from sfsgl_cli.model.arrays import Index, Mask, Sparse, Vector
+from sfsgl_cli.model.branches import GROUND, Branches
+from sfsgl_cli.model.dynamics import Dynamics
 from sfsgl_cli.model.names import Names
 from sfsgl_cli.model.thermal import Thermal
+from sfsgl_cli.model.waveform import Waveform
 
-GROUND = -1
+__all__ = ["GROUND", "SIGN_OFF_ERROR", "Branches", "Estimate", "Loads", "Netlist"]
+
 SIGN_OFF_ERROR = 0.05
 """A model whose held-out error is above this is not fit for sign-off."""
-
-
-@dataclass(frozen=True, eq=False)
-class Branches:
-    """Two-terminal elements. `first` and `second` index node names, or are `GROUND`."""
-
-    names: Names
-    first: Index
-    second: Index
-    values: Vector
-
-    @staticmethod
-    def numbered(letter: str, first: Index, second: Index, values: Vector) -> Branches:
-        return Branches(Names.of(f"{letter}{k}" for k in range(1, len(first) + 1)), first, second, values)
-
-    def __len__(self) -> int:
-        return len(self.values)
-
-    def take(self, chosen: Index | Mask) -> Branches:
-        return Branches(self.names.take(chosen), self.first[chosen], self.second[chosen], self.values[chosen])
-
-    def renumbered(self, new: Index) -> Branches:
-        return Branches(self.names, new[self.first], new[self.second], self.values)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +33,8 @@ class Loads:
     nominal: Vector
     peak: Vector
     reverse: Vector | None = None
+    waves: dict[int, Waveform] = field(default_factory=dict)
+    """What the loads that have a waveform do over time. The others stay at their nominal values."""
 
     @property
     def reverse_peak(self) -> Vector:
@@ -76,7 +59,9 @@ class Loads:
 
     def take(self, chosen: Index | Mask) -> Loads:
         values = self.nominal[chosen], self.peak[chosen], self.reverse_peak[chosen]
-        return Loads(self.names.take(chosen), self.spread[:, chosen], *values)
+        kept = np.arange(len(self))[chosen].tolist() if self.waves else []
+        waves = {new: self.waves[old] for new, old in enumerate(kept) if old in self.waves}
+        return Loads(self.names.take(chosen), self.spread[:, chosen], *values, waves)
 
     def renumbered(self, new: Index, size: int) -> Loads:
         """The same loads with name `i` now at `new[i]`; what was injected at a name that maps to -1 goes."""
@@ -127,6 +112,7 @@ class Netlist:
     """A regular expression that finds the places in node names."""
     shunt: float | None = None
     """Ohms from every node to ground."""
+    dynamics: Dynamics | None = None
 
     def where(self, kind: str, index: int) -> str:
         return self.locate(kind, index) if self.locate else self.origin

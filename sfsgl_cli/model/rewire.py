@@ -5,6 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from sfsgl_cli.model.arrays import Index, absent_or_repeated
+from sfsgl_cli.model.circuit import Circuit
+from sfsgl_cli.model.dynamics import Dynamics
 from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.model.grid import Design, Grid, standing_currents
 from sfsgl_cli.model.names import Names
@@ -57,7 +59,7 @@ def adopt(model: Grid, designed: Grid) -> Grid:
     part = design.restricted(rows)
     if part.loads.spread.nnz < design.loads.spread.nnz:
         raise InputError(f"{designed.origin}: some of its loads are on nodes that {model.origin} does not have.")
-    if model.feed is not None or model.design.coupled:
+    if model.feed is not None or model.design.coupled or _keeps_its_circuit(model.design, model.circuit, part):
         return _with_loads_of(model, part)
     new, graph = np.argsort(np.argsort(rows)), model.graph
     graph = Graph.merged(new[graph.heads], new[graph.tails], graph.weights, graph.pads[np.argsort(rows)])
@@ -65,6 +67,14 @@ def adopt(model: Grid, designed: Grid) -> Grid:
     crossing = (part.node_supply[graph.heads] != part.node_supply[graph.tails]) & (not part.coupled)
     graph = replace(graph.with_edges(~crossing), pads=graph.with_edges(crossing).degrees())
     return replace(wire(part, graph, model.origin), estimate=model.estimate)
+
+
+def _keeps_its_circuit(own: Design, circuit: Circuit | None, design: Design) -> bool:
+    """A model that has capacitors or inductors keeps them if the design has the same names and supplies."""
+    if circuit is None:
+        return False
+    same = own.names.find(design.names)
+    return bool(np.all(same >= 0) and np.array_equal(own.supply[same], design.supply))
 
 
 def _with_loads_of(model: Grid, design: Design) -> Grid:
@@ -96,7 +106,8 @@ def as_thermal(netlist: Netlist, ambient: float) -> Netlist:
                 f"{some([f'{level:g}' for level in np.unique(levels)])}, which is not the ambient in K or in C."
             )
         values = np.where(sources.values == 0, 0.0, np.where(sources.first == GROUND, -ambient, ambient))
-        return replace(netlist, sources=replace(sources, values=values), thermal=thermal)
+        dynamics = _warmed(netlist, ambient - float(levels[0]))
+        return replace(netlist, sources=replace(sources, values=values), thermal=thermal, dynamics=dynamics)
     air = len(netlist.names)
     moved = np.append(np.arange(air), air)
     sources, names = sources.renumbered(moved), Names.of([unused_name(netlist.names, "ambient")])
@@ -110,4 +121,19 @@ def as_thermal(netlist: Netlist, ambient: float) -> Netlist:
         ),
         loads=netlist.loads.renumbered(moved, air + 1),
         thermal=thermal,
+        dynamics=_warmed(netlist, ambient),
     )
+
+
+def _warmed(netlist: Netlist, kelvin: float) -> Dynamics | None:
+    """The netlist's dynamics, now that each of its values is higher by so much."""
+    dynamics = netlist.dynamics
+    if dynamics is None or not kelvin:
+        return dynamics
+    run = dynamics.run
+    problems = [
+        f"{netlist.where('source', source)}: this source has a waveform, and --ambient sets it to one temperature."
+        for source in dynamics.supply_waves
+    ]
+    run = replace(run, zero=run.zero + kelvin, problems=(*run.problems, *problems))
+    return replace(dynamics, run=run, supply_waves={})

@@ -24,6 +24,9 @@ _DOUBTS = """
     supply-assumed supply-without-grid thin-margin unknown-key unknown-option unknown-parameter unused-layer-file
 """
 
+OF_DC_ALONE = ("static-check", "floating-island", "load-on-supply", "supply-without-grid", "unused-supply")
+"""What these say of a deck may not be so once its capacitors and inductors count."""
+
 LEVELS = {
     **dict.fromkeys((_NOTES + _MEASURED_AGAINST_THE_MARGIN).split(), NOTE),
     **dict.fromkeys(_WARNINGS.split(), WARNING),

@@ -52,6 +52,7 @@ class _Recording:
     findings: list[Finding]
     waivers: frozenset[str]
     is_silent: bool = False
+    unlogged: frozenset[str] = frozenset()
 
 
 _recordings: ContextVar[tuple[_Recording, ...]] = ContextVar("recordings", default=())
@@ -65,9 +66,11 @@ def announce(finding: Finding) -> None:
     """Record the finding, and log it unless this run has already. Notes and waived findings are logged as INFO."""
     recordings = _recordings.get()
     is_new = not any(recording.is_silent or finding in recording.findings for recording in recordings)
-    for recording in recordings:
+    for recording in reversed(recordings):
         if finding not in recording.findings:
             recording.findings.append(finding)
+        if finding.code in recording.unlogged:
+            return
     if is_new:
         waived = finding.level != NOTE and any(finding.code in recording.waivers for recording in recordings)
         level = logging.INFO if waived or finding.level == NOTE else logging.WARNING
@@ -75,9 +78,12 @@ def announce(finding: Finding) -> None:
 
 
 @contextmanager
-def recorded(waivers: Iterable[str] = ()) -> Iterator[list[Finding]]:
-    """The findings that this thread makes inside the block. How the logger is set makes no difference to them."""
-    recording = _Recording([], frozenset(waivers))
+def recorded(waivers: Iterable[str] = (), unlogged: Iterable[str] = ()) -> Iterator[list[Finding]]:
+    """The findings that this thread makes inside the block. How the logger is set makes no difference to them.
+
+    Those with an `unlogged` code go no further than this list, until they are announced again.
+    """
+    recording = _Recording([], frozenset(waivers), unlogged=frozenset(unlogged))
     token = _recordings.set((*_recordings.get(), recording))
     try:
         yield recording.findings

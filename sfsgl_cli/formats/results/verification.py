@@ -8,10 +8,12 @@ import numpy as np
 from sfsgl_cli.formats.csv_writer import Column, write_table
 from sfsgl_cli.formats.output import file_stem
 from sfsgl_cli.formats.results.unconnected import write_unconnected
-from sfsgl_cli.formats.spice.writer import write_deck
+from sfsgl_cli.formats.spice.writer import write_circuit
 from sfsgl_cli.model.arrays import Index, Vector, renumbering
+from sfsgl_cli.model.circuit import Circuit
 from sfsgl_cli.model.grid import Grid
 from sfsgl_cli.model.names import Names
+from sfsgl_cli.model.netlist import Loads
 from sfsgl_cli.model.places import Places
 from sfsgl_cli.model.results import EdgeResult, NetResult, Verification
 from sfsgl_cli.model.thermal import ZERO_CELSIUS
@@ -82,23 +84,21 @@ def _block_columns(result: Verification) -> dict[str, Column]:
 
 def write_worst_case(folder: Path, grid: Grid, net: NetResult) -> None:
     """The net by itself, or with those that are wired to it, and the load pattern that causes its worst case."""
-    design, cards = grid.design, grid.resistors
+    design = grid.design
+    loads = replace(design.loads, nominal=net.pattern, peak=np.abs(net.pattern), reverse=None, waves={})
+    node = design.names[net.worst_names[0]]
+    title = f"Worst case of net {net.name}: {net.total_drop:.9g} {'K' if design.thermal else 'V'} at {node}"
+    circuit, loads = net_alone(grid, net, loads.take(net.pattern != 0))
+    write_circuit(folder / f"{file_stem('worst', net.name)}.sp", grid, circuit, loads, title)
+
+
+def net_alone(grid: Grid, net: NetResult, loads: Loads) -> tuple[Circuit, Loads]:
+    """The part of the grid's circuit that bears on a net, and the loads on that part's names."""
+    design, cards, circuit = grid.design, grid.resistors, grid.whole_circuit()
     keep = np.append(np.isin(design.name_level, grid.joined_levels[net.supply]), False)
     inside = keep & np.append(design.node >= 0, False)
     wired = inside[cards.first] | inside[cards.second]
     keep[cards.first[wired]] = keep[cards.second[wired]] = True
     keep[grid.terminal[keep[:-1]]] = True
-    keep = keep[:-1]
-    new = renumbering(keep)
-    loads = replace(design.loads, nominal=net.pattern, peak=np.abs(net.pattern), reverse=None).take(net.pattern != 0)
-    alone = replace(
-        design,
-        names=design.names.take(keep),
-        node=design.node[keep],
-        supply=design.supply[keep],
-        loads=loads.renumbered(new, int(keep.sum())),
-    )
-    part = replace(grid, design=alone, resistors=cards.take(wired).renumbered(new), terminal=new[grid.terminal[keep]])
-    node = design.names[net.worst_names[0]]
-    title = f"Worst case of net {net.name}: {net.total_drop:.9g} {'K' if design.thermal else 'V'} at {node}"
-    write_deck(folder / f"{file_stem('worst', net.name)}.sp", part, title)
+    keep = keep[:-1] if grid.circuit is None else circuit.reached_from(np.flatnonzero(keep[:-1]))
+    return circuit.part(keep), loads.renumbered(renumbering(keep), int(keep.sum()))

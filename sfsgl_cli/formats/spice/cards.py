@@ -1,14 +1,15 @@
-"""What one element card puts into a static circuit."""
+"""What one element card puts into the circuit."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from sfsgl_cli.formats.spice.expressions import Scope, evaluate
 from sfsgl_cli.formats.spice.numbers import CardError, is_amperes
-from sfsgl_cli.formats.spice.passives import FindModel, checked_resistance, read_passive
+from sfsgl_cli.formats.spice.passives import FindModel, Storage, checked_resistance, read_passive
 from sfsgl_cli.formats.spice.settings import Conditions
 from sfsgl_cli.formats.spice.sources import read_source
 from sfsgl_cli.formats.spice.syntax import ARGUMENT, Card, Remark, check_element, multiplier, split_card
+from sfsgl_cli.model.waveform import Waveform
 
 __all__ = [
     "Card",
@@ -18,6 +19,7 @@ __all__ = [
     "element_value",
     "in_bare_amperes",
     "multiplier",
+    "read_coupling",
     "read_element",
     "split_card",
 ]
@@ -34,6 +36,9 @@ class Element:
     ohms: float | None = None
     """An inductor's or a capacitor's resistance at DC, or that in series with a supply; None where it has none."""
     remarks: list[Remark] = field(default_factory=list)
+    wave: Waveform | None = None
+    storage: Storage | None = None
+    parallel_farads: float = 0.0
 
 
 def read_element(card: Card, scope: Scope, outer_factor: float, conditions: Conditions, models: FindModel) -> Element:
@@ -44,11 +49,19 @@ def read_element(card: Card, scope: Scope, outer_factor: float, conditions: Cond
     elif letter == "i":
         source = read_source(card, scope)
         peak, reverse = source.extremes()
-        element = Element(letter, factor * source.at_start, factor * peak, factor * reverse)
+        element = Element(
+            letter,
+            factor * source.at_start,
+            factor * peak,
+            factor * reverse,
+            wave=source.wave and source.wave.times(factor),
+        )
     else:
         passive = read_passive(card, scope, factor, conditions, models)
         ohms = None if letter == "r" else passive.ohms or None
         element = Element(letter, passive.value, passive.value, ohms=ohms, remarks=passive.remarks)
+        if passive.storage:
+            element = replace(element, storage=passive.storage, parallel_farads=passive.storage.parallel_farads)
     if not all(map(math.isfinite, (element.value, element.peak, element.reverse, element.ohms or 0.0))):
         raise CardError("the value is not a finite number")
     return element
@@ -61,12 +74,16 @@ def element_value(card: Card, scope: Scope, outer_factor: float) -> tuple[float,
 
 
 def check_coupling(card: Card, scope: Scope) -> None:
-    """A K card. Mutual inductance does nothing at DC."""
+    read_coupling(card, scope)
+
+
+def read_coupling(card: Card, scope: Scope) -> tuple[list[str], float]:
+    """The inductors that a K card couples, and its coefficient."""
     given = [card.keys["k"]] if "k" in card.keys else []
-    *inductors, coefficient = ["", *card.words[1:], *given]
-    if len(inductors) < 3 or card.keys.keys() - {"k"}:
+    *inductors, coefficient = [*card.words[1:], *given] or [""]
+    if len(inductors) < 2 or card.keys.keys() - {"k"}:
         raise CardError("a mutual inductance needs two inductors and a coefficient")
-    evaluate(coefficient, scope)
+    return inductors, evaluate(coefficient, scope)
 
 
 def in_bare_amperes(card: Card) -> bool:
@@ -84,4 +101,5 @@ def _supply(card: Card, scope: Scope, factor: float) -> Element:
     elif volts != source.at_start:
         remarks.append(Remark("supply-ramp", "", f"it is taken at the voltage that it comes up to, {volts:g} V"))
     series = checked_resistance(evaluate(card.keys.get("rser", "0"), scope) / factor)
-    return Element("v", volts, volts, ohms=series or None, remarks=remarks)
+    farads = evaluate(card.keys.get("cpar", "0"), scope) * factor
+    return Element("v", volts, volts, 0.0, series or None, remarks, source.wave, parallel_farads=farads)

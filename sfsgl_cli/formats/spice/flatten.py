@@ -5,13 +5,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sfsgl_cli.formats.spice.cards import Element, check_coupling, in_bare_amperes, read_element
+from sfsgl_cli.formats.spice.cards import Element, in_bare_amperes, read_coupling, read_element
 from sfsgl_cli.formats.spice.expressions import Scope, evaluate
 from sfsgl_cli.formats.spice.numbers import CardError
 from sfsgl_cli.formats.spice.outline import Circuit, Outline, Run, Statement, connection_words
 from sfsgl_cli.formats.spice.scan import CAPACITOR, CONTINUATION, INDUCTOR, LOAD, NOTE, RESISTOR, SOURCE, Scan
 from sfsgl_cli.formats.spice.settings import Conditions, read_conditions
 from sfsgl_cli.formats.spice.syntax import Card, Remark, multiplier, split_card
+from sfsgl_cli.formats.spice.timed import Coupling, TimedCards
 from sfsgl_cli.model.arrays import Bytes, Index, Vector, runs
 from sfsgl_cli.model.names import Names
 from sfsgl_cli.runtime.errors import InputError, excerpt
@@ -41,6 +42,7 @@ class Table:
     conditions: Conditions = field(default_factory=Conditions)
     reactive: int = 0
     """The number of capacitors and inductors."""
+    timed: TimedCards = field(default_factory=TimedCards)
 
     def where(self, row: int) -> str:
         return f"{self.paths[self.files[row]]}:{self.lines[row]}"
@@ -82,6 +84,7 @@ class _Flattener:
         self._remarks: dict[tuple[str, str], tuple[str, Remark, int]] = {}
         """For each code and topic: the place and the remark of the card that stands for them, and how many cards."""
         self._lossy_inductors = 0
+        self._timed = TimedCards(outline.runs)
         self.conditions = read_conditions(outline.settings, Scope(outline.top.parameters), outline.problems)
         self.scope = Scope(outline.top.parameters, Scope({"temper": self.conditions.temperature}))
 
@@ -134,7 +137,9 @@ class _Flattener:
                 if item.is_instance:
                     self._instantiate(circuit, card, instance)
                 elif card.words[0][0] in "kK":
-                    check_coupling(card, instance.scope)
+                    inductors, coefficient = read_coupling(card, instance.scope)
+                    name, *names = (instance.path + word for word in (card.words[0], *inductors))
+                    self._timed.couplings.append(Coupling(item.scan.where(item.row), name, names, coefficient))
                 else:
                     element = read_element(card, instance.scope, instance.factor, self.conditions, circuit.find_model)
                     self._add(item, card, element, instance)
@@ -158,6 +163,15 @@ class _Flattener:
             self._lossy_inductors += 1
         else:
             self._emit(instance, origin, kind, name, first, second, (element.value, element.peak, element.reverse))
+        row = self._scanned + len(self._kinds) - 1
+        if element.wave:
+            self._timed.waves[row] = element.wave
+        if element.storage:
+            self._timed.storage[row] = element.storage
+        if farads := element.parallel_farads:
+            self._emit(
+                instance, origin, CAPACITOR, f"C{name}_cpar", card.words[1], card.words[2], (farads, farads, 0.0)
+            )
         if self._amperes is None and in_bare_amperes(card):
             self._amperes = item.scan.where(item.row)
         for remark in element.remarks:
@@ -192,7 +206,8 @@ class _Flattener:
         if run not in self._plain:
             self._plain[run] = _plain_cards(run, self._first_row[run.scan])
         for origin, kind, name, first, second, value in self._plain[run]:
-            value = value / instance.factor if kind == RESISTOR else value * instance.factor if kind == LOAD else value
+            value = value / instance.factor if kind in (RESISTOR, INDUCTOR) else value
+            value = value * instance.factor if kind in (LOAD, CAPACITOR) else value
             self._emit(instance, origin, kind, name, first, second, (value, value, 0.0))
 
     def _emit(
@@ -246,6 +261,7 @@ class _Flattener:
             reverses=np.append(np.zeros(self._scanned), numbers[:, 2])[order],
             conditions=self.conditions,
             reactive=self._lossy_inductors + int(np.isin(kinds[order], (INDUCTOR, CAPACITOR)).sum()),
+            timed=self._timed.moved_to(order, self.scope),
         )
         for place, remark, count in self._remarks.values():
             others = f" ({count:,} such cards in all)" if count > 1 else ""

@@ -146,7 +146,10 @@ def header_notes(grid: Grid) -> Iterator[str]:
         yield "*sfsgl floating\n"
     if grid.design.coordinates:
         yield f"*sfsgl coordinates {json.dumps(grid.design.coordinates)}\n"
-    for finding in inherited(grid.findings):
+    findings = inherited(grid.findings)
+    if grid.circuit is not None:  # the deck's own capacitors and inductors will say that a static check leaves them out
+        findings = (*(finding for finding in findings if finding.code != "static-check"), *grid.circuit.findings)
+    for finding in findings:
         yield f"*sfsgl finding {json.dumps(finding.to_json())}\n"
 
 

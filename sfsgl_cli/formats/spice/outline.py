@@ -23,6 +23,7 @@ _ANALYSES = "op|tran|ac|dc|noise|four|fft|sens|tf|pz|disto|pss|sp"
 _OUTPUTS = r"width|save|print|plot|probe|graph|watch|lprint|wave|title|meas\w*|backanno|savebias"
 _SKIPPED = re.compile(rf"\.({_ANALYSES}|{_OUTPUTS}|ic|nodeset|(un)?prot\w*)")
 """Dot cards that ask for an analysis or an output, or say where one starts. None changes the circuit."""
+_RUN_CARDS = (".tran", ".ic", ".print", ".plot", ".probe", ".save")
 _SETTINGS = re.compile(r"\.(opt|opti|optio|options?|opts|temp)")
 _SPICE_SYNTAX = re.compile(r"simulator\s+lang\s*=\s*spice", re.IGNORECASE)
 _STARTS_AS_VALUE = re.compile(r"[+-]?(\d|\.\d|nan$|inf$)|[{']|(pulse|pwl|sin|exp)\b|dc$", re.IGNORECASE)
@@ -119,6 +120,8 @@ class Outline:
         """Where each `*sfsgl` comment stands, and its text."""
         self.settings: list[tuple[str, str]] = []
         """The same for each `.options` and `.temp` card."""
+        self.runs: list[tuple[str, str]] = []
+        """And for each card that says how a transient runs, or what it prints."""
         self.ended = False
         self._open: list[tuple[Path, str | None]] = []
         self._cards = 0
@@ -189,6 +192,8 @@ class Outline:
 
     def _directive(self, source: Scan, row: int, text: str) -> None:
         keyword = text.split()[0].lower()
+        if keyword in _RUN_CARDS:
+            self.runs.append((source.where(row), text))
         if _SETTINGS.fullmatch(keyword) or TEMPERATURE_SWEEP.match(text):
             self.settings.append((source.where(row), text))
         elif _SKIPPED.fullmatch(keyword):

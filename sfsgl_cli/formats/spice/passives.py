@@ -1,4 +1,4 @@
-"""What R, L and C cards are worth in a static analysis, with their models and at the deck's temperature."""
+"""What R, L and C cards are worth, with their models and at the deck's temperature."""
 
 import re
 from collections.abc import Callable
@@ -10,6 +10,7 @@ from sfsgl_cli.formats.spice.numbers import CardError
 from sfsgl_cli.formats.spice.scan import SMALLEST_RESISTANCE
 from sfsgl_cli.formats.spice.settings import Conditions
 from sfsgl_cli.formats.spice.syntax import ARGUMENT, Card, Remark, split_card
+from sfsgl_cli.model.dynamics import Inside
 from sfsgl_cli.runtime.errors import excerpt
 
 FindModel = Callable[[str], str | None]
@@ -28,6 +29,18 @@ _KNOWN_KEYS = {
     }.items()
 }
 """Each is modelled below, or changes only noise, ratings, the reactance or the start of a transient."""
+_NONLINEAR_KEYS = ("vc1", "vc2", "il1", "il2")
+
+
+@dataclass(frozen=True)
+class Storage:
+    """A capacitor or an inductor as it is over time, with its multipliers and at its temperature."""
+
+    value: float
+    inside: Inside
+    parallel_farads: float
+    left_out: list[str]
+    """What bears on its value and is not modelled."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +50,7 @@ class Passive:
     ohms: float | None
     """Between its nodes at DC; None for an open."""
     remarks: list[Remark]
+    storage: Storage | None = None
 
 
 @dataclass(frozen=True)
@@ -75,10 +89,24 @@ def read_passive(card: Card, scope: Scope, factor: float, conditions: Conditions
         value *= number("scale", 1.0) * _heating(number, conditions, remarks) / factor
         return Passive(value, checked_resistance(value), remarks)
     leak = checked_resistance(number("rpar") / factor) or None  # LTspice takes Rpar=0 for none
+    scale = number("scale", 1.0) * _heating(number, conditions, [])
+    farads, left_out = number("cpar") * factor, _left_out_over_time(element)
+    start = number("ic") if "ic" in element.own else None
     if element.letter == "c":
-        return Passive(value, leak, remarks)
+        ohms, henries, across = (max(number(key), 0.0) / factor for key in ("rser", "lser", "rlshunt"))
+        inside = Inside(ohms, henries, across, start)
+        return Passive(value, leak, remarks, Storage(value * scale * factor, inside, farads, left_out))
+    # A resistance across L and R in series acts as one across a smaller L, in series with the resistance at DC.
     series = checked_resistance((number("rser") + number("r")) / factor)
-    return Passive(value, series * leak / (series + leak) if leak else series, remarks)
+    share = leak / (series + leak) if leak else 1.0
+    inside = Inside(parallel_ohms=(leak or 0.0) * share, start=start and start * factor / share)
+    storage = Storage(value * scale / factor * share**2, inside, farads, left_out)
+    return Passive(value, series * share, remarks, storage)
+
+
+def _left_out_over_time(element: _Element) -> list[str]:
+    by_geometry = element.value is None and element.default is None
+    return ["geometry"] * by_geometry + [key for key in _NONLINEAR_KEYS if element.keys.get(key, "0") != "0"]
 
 
 def _element_of(card: Card, scope: Scope, find_model: FindModel) -> _Element:
@@ -159,7 +187,7 @@ def _from_model(element: _Element, conditions: Conditions) -> float:
     if element.default is not None:
         return element.default
     if element.model_type and element.letter != "r":
-        return 0.0  # set by its geometry, which does not matter at DC
+        return 0.0  # set by its geometry, which is not modelled and does not matter at DC
     raise CardError("the card is cut short: it has no value")
 
 

@@ -1,30 +1,35 @@
 """Read a SPICE deck into a flat netlist."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from sfsgl_cli.formats.foreign import refuse_if_foreign
+from sfsgl_cli.formats.spice.expressions import Scope
 from sfsgl_cli.formats.spice.flatten import VIRTUOSO_GROUND, Table, flatten
 from sfsgl_cli.formats.spice.notes import Notes, read_notes
 from sfsgl_cli.formats.spice.outline import Outline
-from sfsgl_cli.formats.spice.scan import INDUCTOR, LOAD, RESISTOR, SOURCE, Scan
+from sfsgl_cli.formats.spice.runs import read_run
+from sfsgl_cli.formats.spice.scan import CAPACITOR, INDUCTOR, LOAD, RESISTOR, SOURCE, Scan
+from sfsgl_cli.formats.spice.storage import read_dynamics
 from sfsgl_cli.model.arrays import Index, renumbering
 from sfsgl_cli.model.graph import components
 from sfsgl_cli.model.names import Names, intern
-from sfsgl_cli.model.netlist import GROUND, Branches, Netlist
+from sfsgl_cli.model.netlist import GROUND, Branches, Loads, Netlist
 from sfsgl_cli.runtime.errors import InputError, Problems
 from sfsgl_cli.runtime.findings import announce, report
 
 
 def read_deck(path: Path) -> tuple[Netlist, list[Path]]:
-    """The netlist, with inductors as shorts and capacitors left open, and every file that was read for it."""
+    """The netlist, and every file that was read for it. Among its resistors, an inductor is a short."""
     table, notes, files = _read_cards(path)
     names, ends = _with_virtuoso_ground(table, *_nodes(table))
     rows = {
         "resistor": np.flatnonzero((table.kinds == RESISTOR) | (table.kinds == INDUCTOR)),
         "source": np.flatnonzero(table.kinds == SOURCE),
         "load": np.flatnonzero(table.kinds == LOAD),
+        "capacitor": np.flatnonzero(table.kinds == CAPACITOR),
     }
     if _first_line_is_title(table, ends):
         rows = {kind: chosen[chosen > 0] for kind, chosen in rows.items()}
@@ -34,16 +39,19 @@ def read_deck(path: Path) -> tuple[Netlist, list[Path]]:
             "static-check",
             path,
             f"the analysis is static: capacitors are opens and inductors are shorts ({table.reactive:,} in all). With "
-            "them a waveform can cause a larger drop; that needs --dynamic, which this version does not have.",
+            "them a waveform can cause a larger drop; 'verify --dynamic' finds it.",
         )
     values = np.where(table.kinds == INDUCTOR, 0.0, table.values)
     resistors, sources, load_cards = (
         Branches(Names.cut(table.text, table.starts[at, 0], table.lengths[at, 0]), ends[at, 0], ends[at, 1], values[at])
-        for at in rows.values()
+        for at in (rows["resistor"], rows["source"], rows["load"])
     )
     reverses = None if table.reverses is None else table.reverses[rows["load"]]
     loads, first_card = notes.loads(load_cards, table.peaks[rows["load"]], len(names), reverses)
     rows["load"] = rows["load"][first_card]
+    loads = _with_waves(loads, table, load_cards.take(first_card), rows["load"])
+    run = read_run(table.timed.runs, table.timed.scope or Scope({}), notes.nodes)
+    dynamics = read_dynamics(table, names, ends, rows, run)
     paths, file_of, lines = table.paths, table.files, table.lines
 
     def locate(kind: str, index: int) -> str:
@@ -54,7 +62,23 @@ def read_deck(path: Path) -> tuple[Netlist, list[Path]]:
     shunt = None if notes.floating else table.conditions.shunt  # we write one so that ngspice can run a floating grid
     parts = notes.true_names(names), resistors, sources, loads
     marks = notes.thermal, notes.estimate, notes.floating
-    return Netlist(*parts, str(path), *marks, locate, notes.coordinates, shunt), files
+    return Netlist(*parts, str(path), *marks, locate, notes.coordinates, shunt, dynamics), files
+
+
+def _with_waves(loads: Loads, table: Table, first_cards: Branches, rows: Index) -> Loads:
+    """Each load takes the waveform of its first card, which may be a share of it, or run the other way."""
+    waved = np.flatnonzero(np.isin(rows, list(table.timed.waves)))
+    if not len(waved):
+        return loads
+    out_of, into = first_cards.first[waved], first_cards.second[waved]
+    node, sign = np.where(into == GROUND, out_of, into), np.where(into == GROUND, -1.0, 1.0)
+    shares = sign * np.asarray(loads.spread[np.maximum(node, 0), waved]).ravel()
+    waves = {
+        load: table.timed.waves[row].times(1 / share)
+        for load, row, share in zip(waved.tolist(), rows[waved].tolist(), shares.tolist())
+        if share
+    }
+    return replace(loads, waves=waves)
 
 
 def _read_cards(path: Path) -> tuple[Table, Notes, list[Path]]:

@@ -13,7 +13,7 @@ from sfsgl_cli.runtime.findings import report
 ROOM_TEMPERATURE = 27.0
 _OPTION = re.compile(r"""([^\s=,()]+)(?:\s*=\s*(\{[^{}]*\}|'[^']*'|"[^"]*"|[^\s,]+))?""")
 TEMPERATURE_SWEEP = re.compile(r"\.(?:dc|ac|tran)\b.*?\stemp\s+(?:(?:lin|poi)\s+\S+\s+)?(\S+)\s+(\S+)", re.IGNORECASE)
-_MODELLED = ("temp", "tnom", "scale", "rshunt", "gshunt")
+_MODELLED = ("temp", "tnom", "scale", "rshunt", "gshunt", "cshunt")
 
 _OUTPUT = """
     acct altcc artist brief captab co csdf filetype ingold interp keepopinfo lennam limpts list lis_new measdgt measfile
@@ -28,7 +28,7 @@ _CONVERGENCE = """
     runlvl seed seedinfo sim_accuracy solver sparse spice srcsteps sstol symb timeres topologycheck trtol trytocompact
     vntol xmu num_threads
 """
-_OTHER_ELEMENTS = "cshunt cshdc defad defas defl defm defw defnrd defnrs defpd defps wl aspec"
+_OTHER_ELEMENTS = "cshdc defad defas defl defm defw defnrd defnrs defpd defps wl aspec"
 _XYCE_PACKAGES = "device timeint nonlin nonlin-tran linsol output parser"
 _HARMLESS_OPTIONS = set((_OUTPUT + _CONVERGENCE + f"{_OTHER_ELEMENTS} {_XYCE_PACKAGES}").split())
 """They set what is printed, how a simulator converges, or defaults of capacitors and transistors."""
@@ -57,6 +57,8 @@ class Conditions:
     """Ohms from every node to ground."""
     swept: tuple[float, ...] = ()
     """The ends of the temperature sweeps in the deck's analyses, which we do not run."""
+    shunt_farads: float = 0.0
+    """From every node to ground."""
 
     @property
     def temperature(self) -> float:
@@ -91,6 +93,7 @@ def read_conditions(cards: list[tuple[str, str]], scope: Scope, problems: Proble
         scale=[1.0, *values["scale"]][-1],
         shunt=1 / shunt if shunt else None,
         swept=tuple(swept),
+        shunt_farads=[0.0, *values["cshunt"]][-1],
     )
 
 

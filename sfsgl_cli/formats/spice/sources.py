@@ -1,14 +1,17 @@
-"""What V and I cards are worth in a static analysis, waveforms included."""
+"""V and I cards: their waveforms, and what they are worth in a static analysis."""
 
 import math
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from sfsgl_cli.formats.spice.expressions import Scope, evaluate
-from sfsgl_cli.formats.spice.numbers import CardError
+from sfsgl_cli.formats.spice.numbers import CardError, parse_number
 from sfsgl_cli.formats.spice.syntax import ARGUMENT, WORD, Card
+from sfsgl_cli.model.arrays import Vector
+from sfsgl_cli.model.waveform import Waveform
 from sfsgl_cli.runtime.errors import excerpt
 
 _SHAPE = re.compile(r"(pulse|pwl|sin|exp)(?![\w$])", re.IGNORECASE)
@@ -16,6 +19,8 @@ _PWL_KEYS = ("r", "td")
 """The time from which a pwl waveform repeats, and its delay."""
 _LEAST_SUPPLY = 0.25
 """Volts. A waveform that never reaches this before it goes back to 0 V is ground bounce."""
+_REMEMBERED = 256
+"""Waveforms, so that one in a subcircuit is not read again for each instance."""
 _HARMLESS_KEYS = {"i": ("m", "dc"), "v": ("m", "dc", "rser", "cpar")}
 
 
@@ -24,6 +29,7 @@ class Source:
     dc: float | None
     corners: list[float]
     """The waveform's value at time 0, then its turning points in order, and its last value; empty without one."""
+    wave: Waveform | None = None
 
     @property
     def at_start(self) -> float:
@@ -61,11 +67,11 @@ def read_source(card: Card, scope: Scope) -> Source:
     """`[DC] value`, `AC magnitude [phase]` and one waveform, in any order."""
     words = (card.keys["dc"].split() if "dc" in card.keys else []) + card.words[3:]
     dc, shape, has_ac = None, "", False
-    corners: list[float] = []
+    numbers: tuple[float, ...] = ()
     while words:
         word = words.pop(0)
         if _SHAPE.match(word) and not shape:
-            shape, corners, words = _read_waveform(" ".join([word, *words]), scope)
+            shape, numbers, words = _read_waveform(" ".join([word, *words]), scope)
         elif word.lower() == "ac":
             has_ac, words = True, _after_ac_values(words, scope)
         elif word.lower() != "dc":
@@ -73,19 +79,39 @@ def read_source(card: Card, scope: Scope) -> Source:
                 raise CardError(f"'{excerpt(word)}' follows the value; pulse, pwl, sin and exp are the waveforms")
             dc = evaluate(word, scope)
     _check_keys(card, scope, shape)
+    corners = _corners(shape, list(numbers)) if shape else []
     if dc is None and not corners and not has_ac:
         raise CardError("the card is cut short: it has no value")
-    return Source(0.0 if dc is None and not corners else dc, corners * (2 if "r" in card.keys else 1))
+    if not shape:
+        return Source(dc or 0.0, [])
+    delay, repeat = (evaluate(card.keys[key], scope) if key in card.keys else None for key in ("td", "r"))
+    wave = Waveform(shape, _as_array(numbers), 1.0, delay or 0.0, repeat if repeat is None or repeat >= 0 else None)
+    return Source(dc, corners * (2 if "r" in card.keys else 1), wave)
 
 
-def _read_waveform(text: str, scope: Scope) -> tuple[str, list[float], list[str]]:
-    """Its shape, its corners, and the words that follow it. Without brackets it takes the rest of the card."""
+@lru_cache(maxsize=_REMEMBERED)
+def _as_array(numbers: tuple[float, ...]) -> Vector:
+    """The instances of a subcircuit share one copy."""
+    return np.array(numbers)
+
+
+def _read_waveform(text: str, scope: Scope) -> tuple[str, tuple[float, ...], list[str]]:
+    """Its shape, its arguments, and the words that follow it. Without brackets it takes the rest of the card."""
     inside, _, after = text.rpartition(")")
     if not inside and "(" in after:
         raise CardError("the waveform is cut short: its ')' is missing")
-    shape, *arguments = ARGUMENT.findall(inside or after)
-    corners = _corners(shape.lower(), [evaluate(argument, scope) for argument in arguments])
-    return shape.lower(), corners, WORD.findall(after) if inside else []
+    shape, arguments, numbers = _split_arguments(inside or after)
+    if numbers is None:
+        numbers = tuple(evaluate(argument, scope) for argument in arguments)
+    return shape, numbers, WORD.findall(after) if inside else []
+
+
+@lru_cache(maxsize=_REMEMBERED)
+def _split_arguments(text: str) -> tuple[str, list[str], tuple[float, ...] | None]:
+    """The shape, the arguments, and their values if all are plain numbers."""
+    shape, *arguments = ARGUMENT.findall(text)
+    numbers = tuple(value for value in map(parse_number, arguments) if value is not None and math.isfinite(value))
+    return shape.lower(), arguments, numbers if len(numbers) == len(arguments) else None
 
 
 def _after_ac_values(words: list[str], scope: Scope) -> list[str]:

@@ -1,19 +1,24 @@
-"""Write a grid as a flat deck of R, V and I cards that ngspice runs and that we read back whole."""
+"""Write a grid as a deck that ngspice runs and that we read back whole."""
 
 import re
 import string
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import minimum_spanning_tree
 
 from sfsgl_cli.formats.output import write_text
 from sfsgl_cli.formats.spice.lines import card_lines
 from sfsgl_cli.formats.spice.notes import header_notes, load_note, node_note, reverse_note
-from sfsgl_cli.model.arrays import Index
+from sfsgl_cli.formats.spice.timed_lines import coupling_lines, run_lines, waveform_text
+from sfsgl_cli.model.arrays import Index, Mask, pair_keys
+from sfsgl_cli.model.circuit import Circuit
 from sfsgl_cli.model.grid import Grid
 from sfsgl_cli.model.names import Names
-from sfsgl_cli.model.netlist import GROUND, Loads
+from sfsgl_cli.model.netlist import GROUND, Branches, Loads
 from sfsgl_cli.runtime.findings import report
 
 _UNSAFE = re.compile(r"""[^!-~]|[=,(){}'";\\]|//|^\$|^(0|gnd!?|ac)$|(?<![\w.\[])temper(?![\w.])""", re.IGNORECASE)
@@ -22,34 +27,77 @@ _PLAIN = (string.ascii_letters + string.digits + "_.-\n").encode()
 
 
 def write_deck(path: Path, grid: Grid, title: str) -> None:
-    write_text(path, _deck(path, grid, title))
+    write_circuit(path, grid, grid.whole_circuit(), grid.design.loads, title)
 
 
-def _deck(path: Path, grid: Grid, title: str) -> Iterator[str | bytes]:
-    design, resistors = grid.design, grid.resistors
+def write_circuit(path: Path, grid: Grid, circuit: Circuit, loads: Loads, title: str, analysis: str = ".op") -> None:
+    """A circuit and loads on its names, with the notes of the grid that they come from."""
+    write_text(path, _deck(path, grid, circuit, loads, title, analysis))
+
+
+def _deck(path: Path, grid: Grid, circuit: Circuit, loads: Loads, title: str, analysis: str) -> Iterator[str | bytes]:
     yield "* " + " ".join(title.split()) + "\n"
     yield from header_notes(grid)
-    spellings, respelled = _spell(design.names, "n", is_node=True)
+    spellings, respelled = _spell(circuit.names, "n", is_node=True)
     nodes = Names.join([spellings, Names.of(["0"])])
     if len(respelled):
         report(
             "respelled-nodes",
             path,
-            f"SPICE cannot spell {len(respelled):,} node name(s), such as '{design.names[respelled[0]]}' (written as "
+            f"SPICE cannot spell {len(respelled):,} node name(s), such as '{circuit.names[respelled[0]]}' (written as "
             f"{nodes[respelled[0]]}). sfsgl reads the true names back from the deck's notes.",
         )
-        yield from (node_note(nodes[k], design.names[k]) for k in respelled)
-    yield from card_lines(_spell(resistors.names, "R")[0], nodes, resistors.first, resistors.second, resistors.values)
-
-    own = grid.terminal == np.arange(len(design.names))
-    tied = np.flatnonzero(~own | (design.node < 0))
-    other = np.where(own, GROUND, grid.terminal)[tied]
-    volts = design.supply[tied] - np.append(design.supply, 0.0)[other]
-    yield from card_lines(Names.of(f"V{k}" for k in range(1, len(tied) + 1)), nodes, tied, other, volts)
-    yield from _loads(design.loads, nodes)
+        yield from (node_note(nodes[k], circuit.names[k]) for k in respelled)
+    yield from _elements(circuit, nodes, has_own_ties=grid.circuit is not None)
+    yield from _loads(loads, nodes)
     if grid.floating:
         yield ".option rshunt=1e12\n"
-    yield ".op\n.end\n"
+    yield f"{analysis}\n"
+    yield from run_lines(circuit, spellings)
+    yield ".end\n"
+
+
+def _elements(circuit: Circuit, nodes: Names, has_own_ties: bool) -> Iterator[str | bytes]:
+    yield from _cards(circuit.resistors, "R", nodes, {})
+    ties, needed = circuit.ties, np.arange(len(circuit.ties))
+    if has_own_ties:
+        needed = _without_loops(ties, len(nodes))
+    waves = {
+        k: f" {waveform_text(circuit.tie_waves[tie])}"
+        for k, tie in enumerate(needed.tolist())
+        if tie in circuit.tie_waves
+    }
+    yield from _cards(ties.take(needed), "V", nodes, waves)
+    for cards, letter, starts in (
+        (circuit.capacitors, "C", circuit.start_volts),
+        (circuit.inductors, "L", circuit.start_amperes),
+    ):
+        yield from _cards(cards, letter, nodes, {k: f" ic={value:.15g}" for k, value in starts.items()})
+    if len(circuit.couplings):
+        yield from coupling_lines(
+            circuit, _spell(circuit.couplings.names, "K")[0], _spell(circuit.inductors.names, "L")[0]
+        )
+
+
+def _cards(cards: Branches, letter: str, nodes: Names, endings: dict[int, str]) -> Iterator[str | bytes]:
+    """`endings` has the text that follows the value, for those cards that have any."""
+    if not len(cards):
+        return
+    cards = replace(cards, names=_spell(cards.names, letter)[0])
+    for k, ending in endings.items():
+        ends = " ".join(nodes[end % len(nodes)] for end in (cards.first[k], cards.second[k]))
+        yield f"{cards.names[k]} {ends} {cards.values[k]:.15g}{ending}\n"
+    if endings:
+        cards = cards.take(~np.isin(np.arange(len(cards)), list(endings)))
+    yield from card_lines(cards.names, nodes, cards.first, cards.second, cards.values)
+
+
+def _without_loops(ties: Branches, size: int) -> Index:
+    """The ties that join what no earlier ones do. ngspice refuses a loop of sources."""
+    low, high = np.sort([ties.first % size, ties.second % size], axis=0)
+    distinct = np.unique(pair_keys(low, high, size), return_index=True)[1]
+    links = sp.csr_matrix((distinct + 1.0, (low[distinct], high[distinct])), shape=(size, size))
+    return np.sort(minimum_spanning_tree(links).data.astype(np.int64) - 1)
 
 
 def _loads(loads: Loads, nodes: Names) -> Iterator[str | bytes]:
@@ -68,16 +116,34 @@ def _loads(loads: Loads, nodes: Names) -> Iterator[str | bytes]:
     reverse = loads.reverse_peak
     yield from (reverse_note(names[k], float(reverse[k])) for k in np.flatnonzero(simple & (reverse > 0)))
     whole = np.flatnonzero(simple)
-    yield from card_lines(names.take(whole), nodes, first[whole], second[whole], loads.nominal[whole])
+    waves = {
+        k: f" {waveform_text(loads.waves[load])}"
+        for k, load in enumerate(whole.tolist() if loads.waves else [])
+        if load in loads.waves
+    }
+    yield from _cards(Branches(names.take(whole), first[whole], second[whole], loads.nominal[whole]), "I", nodes, waves)
 
-    parts = np.flatnonzero(~simple[entries.col] & (out | into))
+    yield from _spread_loads(loads, names, ~simple, nodes)
+
+
+def _spread_loads(loads: Loads, names: Names, chosen: Mask, nodes: Names) -> Iterator[str | bytes]:
+    """A card for each node that a load reaches. Its waveform is written once, in a subcircuit that each card calls."""
+    entries = loads.spread.tocoo()
+    parts = np.flatnonzero(chosen[entries.col] & (entries.data != 0))
     load, node, share = entries.col[parts], entries.row[parts], np.abs(entries.data[parts])
-    cards = [f"{owner}#{k}" for k, owner in enumerate(names.take(load))]
+    first, second = np.where(entries.data[parts] < 0, node, GROUND), np.where(entries.data[parts] < 0, GROUND, node)
+    is_waved, reverse = np.isin(load, list(loads.waves)), loads.reverse_peak
+    cards = [f"X{k}.I1" if is_waved[k] else f"{owner}#{k}" for k, owner in enumerate(names.take(load))]
     true_names, peaks = loads.names.tolist() if len(parts) else [], loads.peak.tolist()
     yield "".join(load_note(c, s, peaks[k], true_names[k]) for c, s, k in zip(cards, share.tolist(), load.tolist()))
     yield from (reverse_note(cards[k], float(reverse[load[k]])) for k in np.flatnonzero(reverse[load]))
-    ends = np.where(out[parts], node, GROUND), np.where(out[parts], GROUND, node)
-    yield from card_lines(Names.of(cards), nodes, *ends, share * loads.nominal[load])
+    for owner in np.unique(load[is_waved]).tolist():
+        card = f"I1 a b {loads.nominal[owner]:.15g} {waveform_text(loads.waves[owner])}"
+        yield f".subckt load{owner} a b\n{card}\n.ends\n"
+    for k in np.flatnonzero(is_waved).tolist():
+        yield f"X{k} {nodes[first[k] % len(nodes)]} {nodes[second[k] % len(nodes)]} load{load[k]} m={share[k]:.15g}\n"
+    steady = Branches(Names.of(cards), first, second, share * loads.nominal[load]).take(~is_waved)
+    yield from card_lines(steady.names, nodes, steady.first, steady.second, steady.values)
 
 
 def _spell(names: Names, letter: str, is_node: bool = False) -> tuple[Names, Index]:

@@ -1,0 +1,42 @@
+"""What a deck's cards say about time, set aside while it is flattened."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from sfsgl_cli.formats.spice.expressions import Scope
+from sfsgl_cli.formats.spice.passives import Storage
+from sfsgl_cli.model.arrays import Index
+from sfsgl_cli.model.waveform import Waveform
+
+
+class Coupling(NamedTuple):
+    """A K card."""
+
+    where: str
+    name: str
+    inductors: list[str]
+    coefficient: float
+
+
+@dataclass(eq=False)
+class TimedCards:
+    runs: list[tuple[str, str]] = field(default_factory=list)
+    """The place and the text of each `.tran`, `.ic` and `.print` card."""
+    waves: dict[int, Waveform] = field(default_factory=dict)
+    storage: dict[int, Storage] = field(default_factory=dict)
+    """By a card's row. A plain capacitor or inductor has only the value in its row."""
+    couplings: list[Coupling] = field(default_factory=list)
+    scope: Scope | None = None
+    """The top level's parameters."""
+
+    def moved_to(self, order: Index, scope: Scope) -> TimedCards:
+        """With the rows that the cards have once they are taken in this order."""
+        rows = np.flatnonzero(np.isin(order, [*self.waves, *self.storage]))
+        new = dict(zip(order[rows].tolist(), rows.tolist()))
+        waves = {new[row]: wave for row, wave in self.waves.items()}
+        storage = {new[row]: card for row, card in self.storage.items()}
+        return TimedCards(self.runs, waves, storage, self.couplings, scope)

@@ -1,0 +1,75 @@
+"""What a netlist has that only matters over time: capacitors, inductors, and how a simulation is to run."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+from sfsgl_cli.model.arrays import Index, Vector
+from sfsgl_cli.model.branches import Branches
+from sfsgl_cli.model.names import Names
+from sfsgl_cli.model.waveform import Waveform
+from sfsgl_cli.runtime.findings import Finding
+
+
+@dataclass(frozen=True)
+class Inside:
+    """What a capacitor's or an inductor's card has besides its value. Zero stands for none."""
+
+    series_ohms: float = 0.0
+    series_henries: float = 0.0
+    parallel_ohms: float = 0.0
+    """Across the inductance."""
+    start: float | None = None
+    """Its volts or amperes at the start of a run that skips the DC solution."""
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """Nodes that a simulation begins at given values."""
+
+    names: Names
+    values: Vector
+    where: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """A deck's `.tran`, `.print` and `.ic` cards, or what stands for them in a HotSpot config. Times are seconds."""
+
+    DEFAULT_STEPS: ClassVar[int] = 1000
+    """Of a run that has a stop time and no step."""
+
+    step: float | None = None
+    stop: float | None = None
+    first_output: float = 0.0
+    skips_dc: bool = False
+    printed: tuple[tuple[str, str], ...] = ()
+    """Where each node to print is named, and its name."""
+    start: Start | None = None
+    zero: float = 0.0
+    """What the values of `start` are counted from. It is not 0 where the deck's ground has become the ambient."""
+    trace_order: tuple[int, ...] = ()
+    """The powered blocks in the order of a power trace's columns."""
+    problems: tuple[str, ...] = ()
+    """What is wrong with these settings. Only a simulation is refused for it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Dynamics:
+    """On the netlist's names. Capacitors are in farads or J/K, and inductors in henries."""
+
+    capacitors: Branches
+    inductors: Branches = field(default_factory=Branches.none)
+    stand_ins: Index = field(default_factory=lambda: Branches.none().first)
+    """For each inductor, the netlist's resistor that takes its place at DC: a short, or its own resistance."""
+    couplings: Branches = field(default_factory=Branches.none)
+    """K cards. Their two ends index the inductors."""
+    inside_capacitors: dict[int, Inside] = field(default_factory=dict)
+    inside_inductors: dict[int, Inside] = field(default_factory=dict)
+    supply_waves: dict[int, Waveform] = field(default_factory=dict)
+    """By the netlist's source."""
+    run: Run = field(default_factory=Run)
+    findings: tuple[Finding, ...] = ()
+    problems: tuple[str, ...] = ()
+    """Like the findings, they wait until the grid is analysed over time: a static analysis is none the worse."""

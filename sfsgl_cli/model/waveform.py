@@ -1,0 +1,98 @@
+"""What a source does over time: SPICE's `pulse`, `pwl`, `sin` and `exp`, and the rows of a power trace."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sfsgl_cli.model.arrays import Vector
+
+PULSE, PWL, SIN, EXP, TRACE = "pulse", "pwl", "sin", "exp", "trace"
+
+
+@dataclass(frozen=True, eq=False)
+class Waveform:
+    """`scale` times the shape that `numbers` describe. They are SPICE's arguments, or a trace's samples."""
+
+    shape: str
+    numbers: Vector
+    scale: float = 1.0
+    delay: float = 0.0
+    """Of a `pwl`."""
+    repeat: float | None = None
+    """The time from which a `pwl` repeats."""
+    interval: float = 0.0
+    """How long each of a trace's samples lasts."""
+
+    def times(self, factor: float) -> Waveform:
+        return self if factor == 1 else replace(self, scale=self.scale * factor)
+
+    def filled_in(self, step: float, stop: float) -> list[float]:
+        """The arguments of a `pulse`, `sin` or `exp`, with SPICE's defaults for those that are zero or left out.
+
+        The defaults come from the `step` and the `stop` time of the run.
+        """
+        first, second, *rest = [*self.numbers.tolist(), *[0.0] * 6][:8]
+        if self.shape == PULSE:
+            defaults = [0.0, step, step, stop, stop, 0.0]  # delay, rise, fall, width, period, count
+        elif self.shape == SIN:
+            defaults = [1 / stop, 0.0, 0.0, 0.0]  # frequency, delay, damping, phase
+        else:
+            defaults = [step, step, (rest[0] or step) + step, step]  # a delay and a time constant, up and then down
+        return [first, second, *(given or default for given, default in zip(rest, defaults))]
+
+    def points(self) -> tuple[Vector, Vector]:
+        """The times and the unscaled values of a `pwl` or a trace. Two points at one time make a jump."""
+        if self.shape == PWL:
+            return self.numbers[::2] + self.delay, self.numbers[1::2]
+        edges = self.interval * np.arange(len(self.numbers) + 1)
+        return np.repeat(edges, 2)[1:-1], np.repeat(self.numbers, 2)
+
+
+def through(times: Vector, values: Vector) -> Waveform:
+    """Straight lines through these points."""
+    return Waveform(PWL, np.column_stack([times, values]).ravel())
+
+
+@dataclass(frozen=True, eq=False)
+class Polyline:
+    """Straight lines through points, level before the first and after the last.
+
+    If it has a `period`, the stretch of that length that begins at `repeats_from` comes again and again, `until`.
+    """
+
+    times: Vector
+    values: Vector
+    repeats_from: float = 0.0
+    period: float = 0.0
+    until: float = np.inf
+
+    def count_until(self, stop: float) -> int:
+        """How many periods begin before `stop`."""
+        return max(1, int(np.ceil((min(stop, self.until) - self.repeats_from) / self.period))) if self.period else 1
+
+    def unrolled(self, stop: float) -> tuple[Vector, Vector]:
+        """Its times and values, with the periods written out as far as `stop`."""
+        again, count = self.times >= self.repeats_from, self.count_until(stop)
+        later = (self.times[again] + self.period * np.arange(1, count)[:, None]).ravel()
+        times = np.maximum.accumulate(np.append(self.times, later))
+        return times, np.append(self.values, np.tile(self.values[again], count - 1))
+
+
+def polyline_of(wave: Waveform, step: float, stop: float) -> Polyline:
+    """A `pwl` or a trace, unscaled; or a `pulse` that goes from 0 to 1."""
+    if wave.shape != PULSE:
+        times, values = wave.points()
+        if wave.repeat is None or wave.repeat + wave.delay >= times[-1]:
+            return Polyline(times, values)
+        start = max(wave.repeat + wave.delay, times[0])
+        if start not in times:
+            at = int(np.searchsorted(times, start))
+            times, values = np.insert(times, at, start), np.insert(values, at, np.interp(start, times, values))
+        return Polyline(times, values, start, times[-1] - start)
+    delay, rise, fall, width, period, count = wave.filled_in(step, stop)[2:]
+    times, values = np.cumsum([0.0, rise, width, fall]), np.array([0.0, 1.0, 1.0, 0.0])
+    within = times < period  # a period that is too short cuts the pulse off
+    times, values = np.append(times[within], period), np.append(values[within], np.interp(period, times, values))
+    return Polyline(delay + times, values, delay, period, delay + count * period if count > 0 else np.inf)

@@ -11,11 +11,13 @@ import numpy as np
 from sfsgl_cli.model.arrays import Index, Vector
 
 ZERO_CELSIUS = 273.15
+SILICON_CAPACITY, COPPER_CAPACITY, INTERFACE_CAPACITY = 1.75e6, 3.55e6, 4.0e6
+"""HotSpot's default heat capacities, in J/(m^3 K)."""
 
 
 @dataclass(frozen=True)
 class Block:
-    """A rectangle of a floorplan, in metres. `resistivity` (m K/W) overrides its layer's."""
+    """A rectangle of a floorplan, in metres. `resistivity` (m K/W) and `capacity` override its layer's."""
 
     name: str
     width: float
@@ -23,6 +25,7 @@ class Block:
     left: float
     bottom: float
     resistivity: float | None = None
+    capacity: float | None = None
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,7 @@ class Layer:
     blocks: tuple[Block, ...] = ()
     powered: bool = False
     lateral: bool = True
+    capacity: float = SILICON_CAPACITY
 
 
 @dataclass(frozen=True)
@@ -39,10 +43,12 @@ class Package:
     """The square heat spreader and heat sink, and the convection resistance from sink to air."""
 
     spreader_side: float = 0.03
-    spreader: Layer = Layer(1e-3, 400.0)
+    spreader: Layer = Layer(1e-3, 400.0, capacity=COPPER_CAPACITY)
     sink_side: float = 0.06
-    sink: Layer = Layer(6.9e-3, 400.0)
+    sink: Layer = Layer(6.9e-3, 400.0, capacity=COPPER_CAPACITY)
     convection: float = 0.1
+    convection_capacity: float = 140.4
+    """In J/K."""
 
 
 @dataclass(frozen=True)
@@ -74,6 +80,14 @@ class Die:
         uses = Counter(block.name.lower() for _, block in blocks)
         return [(k, block, block.name + f"@layer{k}" * (uses[block.name.lower()] > 1)) for k, block in blocks]
 
+    def block_labels(self) -> list[tuple[int, Block, str]]:
+        """Every layer's blocks, each with its layer and its name in HotSpot's files of temperatures."""
+        own = len(self.thicknesses) - 2
+        prefixes = [f"layer_{k}_" for k in range(own)] if self.from_layer_file else ["", "iface_"]
+        plans = [*self.floorplans[:own], self.floorplans[own - 1], self.floorplans[own - 1]]
+        layers = enumerate(zip([*prefixes, "hsp_", "hsink_"], plans))
+        return [(layer, block, prefix + block.name) for layer, (prefix, plan) in layers for block in plan]
+
     def overlap(self, block: Block) -> tuple[Index, Vector]:
         """The cells (`row * columns + column`) that a block covers, and the area that it covers of each."""
         width, height = self.cell_size
@@ -89,7 +103,8 @@ class Thermal:
     die: Die | None = None
 
     def to_json(self) -> dict[str, Any]:
-        return asdict(self)
+        """A block's heat capacity is not stored: decks have it in their capacitors."""
+        return asdict(self, dict_factory=lambda fields: {key: value for key, value in fields if key != "capacity"})
 
     @staticmethod
     def from_json(stored: dict[str, Any]) -> Thermal:

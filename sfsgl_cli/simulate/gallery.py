@@ -1,5 +1,7 @@
 """Generated meshes and thermal stacks."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.random import Generator
 
@@ -37,7 +39,8 @@ def die_stack(nodes: int, dies: int = 4, seed: int = 0) -> Stack:
     for die in range(dies):
         boxes = _slice_up(outline, _BLOCKS_A_DIE, rng)
         blocks = tuple(Block(f"d{die}_b{k}", *box) for k, box in enumerate(boxes))
-        bond = tuple(Block(f"bond{die}_{k}", *box, 0.02 if k == 0 else None) for k, box in enumerate(boxes))
+        plain = (Block(f"bond{die}_{k}", *box) for k, box in enumerate(boxes))
+        bond = (replace(next(plain), resistivity=0.02, capacity=3.5e6), *plain)
         layers += [Layer(1.5e-4, 100.0, blocks, powered=True), Layer(2e-5, 4.0, bond)]
     areas = np.array([block.width * block.height for layer in layers[::2] for block in layer.blocks])
     peak = areas * rng.lognormal(0, 0.7, len(areas))

@@ -1,21 +1,42 @@
-"""HotSpot's grid model of a die stack on a spreader and a sink, as a resistor network in K/W."""
+"""HotSpot's grid model of a die stack on a spreader and a sink, as resistors in K/W and capacitors in J/K."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
 
 from sfsgl_cli.model.arrays import Index, Matrix, Vector
+from sfsgl_cli.model.dynamics import Dynamics, Run, Start
 from sfsgl_cli.model.names import Names
 from sfsgl_cli.model.netlist import GROUND, Branches, Loads, Netlist
 from sfsgl_cli.model.thermal import Block, Die, Layer, Package, Thermal
+from sfsgl_cli.model.waveform import TRACE, Waveform
 
 SIDES = ("west", "east", "north", "south")
 RIM_NAMES = [f"{part}_{side}" for part in ("spreader", "sink_inner", "sink_outer") for side in SIDES]
 """The package beyond the die, in the order of HotSpot's `inode_0` to `inode_11`."""
+RIM_LABELS = [f"inode_{k}" for k in range(len(RIM_NAMES))]
 AMBIENT = "ambient"
+_LUMPING = 0.333
+"""HotSpot's factor on every heat capacity, for lumping a distributed one at a single node."""
 
 _Wire = tuple[Index, Index, Vector]
+
+
+@dataclass(frozen=True, eq=False)
+class Timing:
+    """What a simulation of a stack follows, and where it starts."""
+
+    watts: Matrix
+    """A row a sample, and a column a powered block."""
+    interval: float
+    trace_order: tuple[int, ...]
+    start: float | dict[str, float]
+    """Kelvin: one value, or one for each lower-case name in HotSpot's file of temperatures."""
+    problems: tuple[str, ...] = ()
+    """What is wrong with the heat capacities."""
+    run_problems: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +53,7 @@ class Stack:
     columns: int = 64
     from_layer_file: bool = False
     map_mode: str = "center"
+    timing: Timing | None = None
 
 
 def die_of(stack: Stack) -> Die:
@@ -65,19 +87,64 @@ def thermal_netlist(stack: Stack, origin: str) -> Netlist:
     names = Names.of([*(name for k in range(len(layers)) for name in die.cell_names(k)), *RIM_NAMES, AMBIENT])
     source = Branches(Names.of(["Vambient"]), np.array([ambient]), np.array([GROUND]), np.array([stack.ambient]))
     resistors, loads = Branches.numbered("R", first, second, ohms), _block_loads(stack, die, len(names))
-    return Netlist(names, resistors, source, loads, origin, Thermal(stack.ambient, die))
+    capacities = _capacities(die, layers, package)
+    stores = np.flatnonzero(capacities)
+    dynamics = Dynamics(Branches.numbered("C", stores, np.full(len(stores), GROUND), capacities[stores]))
+    if timing := stack.timing:
+        dynamics = replace(dynamics, run=_run(timing, die, names), problems=timing.problems)
+        loads = replace(
+            loads, waves={k: Waveform(TRACE, watts, interval=timing.interval) for k, watts in enumerate(timing.watts.T)}
+        )
+    return Netlist(names, resistors, source, loads, origin, Thermal(stack.ambient, die), dynamics=dynamics)
+
+
+def _capacities(die: Die, layers: tuple[Layer, ...], package: Package) -> Vector:
+    """Of the cells, and then of the rims. The sink's nodes share the convection's capacity by area."""
+    S, K, W, H = package.spreader_side, package.sink_side, die.outline.width, die.outline.height
+    per_area = [
+        layer.thickness * _by_area(die, layer, layer.capacity, lambda block: block.capacity) for layer in layers
+    ]
+    per_area[-1] = per_area[-1] + package.convection_capacity / K**2
+    inner = np.repeat([(S + H) * max(S - W, 0.0) / 4, (S + W) * max(S - H, 0.0) / 4], 2)
+    spreader, sink = per_area[-2][0], per_area[-1][0]
+    rims = spreader * inner, sink * inner, np.full(4, sink * (K**2 - S**2) / 4)
+    return _LUMPING * np.concatenate([*(values * np.prod(die.cell_size) for values in per_area), *rims])
+
+
+def _run(timing: Timing, die: Die, names: Names) -> Run:
+    """Given by block, a cell starts at the mean of the blocks that cover it; or of its layer, if none does."""
+    cells, start = die.rows * die.columns, timing.start
+    if isinstance(start, dict):
+        heat, area = np.zeros((2, len(die.thicknesses), cells))
+        for layer, block, label in die.block_labels():
+            covered, areas = die.overlap(block)
+            heat[layer, covered] += areas * start[label.lower()]
+            area[layer, covered] += areas
+        means = np.broadcast_to(heat.sum(axis=1, keepdims=True) / area.sum(axis=1, keepdims=True), heat.shape)
+        by_cell = np.divide(heat, area, out=means.copy(), where=area > 0)
+        kelvin = np.append(by_cell, [start[label] for label in RIM_LABELS])
+    else:
+        kelvin = np.full(len(names) - 1, start)
+    nodes = Names(names.text[: names.starts[-2]], names.starts[:-1])  # all but the ambient
+    times = timing.interval, timing.interval * len(timing.watts)
+    return Run(*times, start=Start(nodes, kelvin), trace_order=timing.trace_order, problems=timing.run_problems)
 
 
 def _resistivity(die: Die, layer: Layer) -> Matrix:
-    """Materials that share a cell conduct in parallel, each by its share of the area. Overlaps count once."""
-    covered, conducting = np.zeros((2, die.rows * die.columns))
+    """Materials that share a cell conduct in parallel."""
+    conductivity = _by_area(die, layer, layer.conductivity, lambda block: block.resistivity and 1 / block.resistivity)
+    return 1 / conductivity.reshape(die.rows, die.columns)
+
+
+def _by_area(die: Die, layer: Layer, default: float, own: Callable[[Block], float | None]) -> Vector:
+    """For each cell, the mean of a property over its area, where blocks may have their own. Overlaps count once."""
+    covered, total = np.zeros((2, die.rows * die.columns))
     for block in layer.blocks:
-        if block.resistivity is not None:
+        if (value := own(block)) is not None:
             cells, areas = die.overlap(block)
             covered[cells] += areas / np.prod(die.cell_size)
-            conducting[cells] += areas / np.prod(die.cell_size) / block.resistivity
-    conductivity = conducting / np.maximum(covered, 1) + layer.conductivity * np.maximum(1 - covered, 0)
-    return 1 / conductivity.reshape(die.rows, die.columns)
+            total[cells] += areas / np.prod(die.cell_size) * value
+    return total / np.maximum(covered, 1) + default * np.maximum(1 - covered, 0)
 
 
 def _rims(die: Die, package: Package, cell: Index, ambient: int) -> list[_Wire]:

@@ -32,14 +32,15 @@ _ON, _OFF = ("1", "1.0", "on", "true"), ("0", "0.0", "off", "false")
 _CHOICES = {"model_type": ("grid", "block"), "detailed_3d": _ON + _OFF, "block_omit_lateral": _ON + _OFF}
 _FILES = ("grid_layer_file", "materials_file")
 _KNOWN = [*DEFAULTS, *_NOT_MODELLED, *(f"material_{part}" for part in _PARTS), *_CHOICES, *_FILES, "grid_map_mode"]
+_OF_TIME = [*(f"p_{part}" for part in _PARTS), "c_convec", "init_file", "init_temp", "sampling_intvl"]
+_KNOWN += _OF_TIME
 _HARMLESS = re.compile(
-    r"p_(chip|interface|spreader|sink)|c_convec|init_(file|temp)|(grid_)?(steady|transient)_file|sampling_intvl|"
-    r"base_proc_freq|dtm_used|thermal_threshold|"
+    r"(grid_)?(steady|transient)_file|base_proc_freq|dtm_used|thermal_threshold|"
     r"wrap_l2|l2_label|model_rim|rim_thickness|compact_ratio|n_orients|p0|davg|kmoves|rcool|rreject|nmax|lambda[atw]|"
     r"[rc]_convec_sec|[nts]_(metal|c4|sub|solder|pcb)|leakage_mode|package_config_file|"
     r"pumping_pressure|pump_internal_res|inlet_temperature|(coolant|wall)_material|htc"
 )
-"""Keys of the transient solver, of the floorplanner, and of the models that must be switched off."""
+"""Keys of outputs, of the floorplanner, and of the models that must be switched off."""
 
 
 def number(text: str, where: str, what: str, least: float | None = None) -> float:
@@ -60,12 +61,22 @@ def number(text: str, where: str, what: str, least: float | None = None) -> floa
     return value
 
 
+def heat_capacity(text: str, where: str, problems: list[str], what: str = "the heat capacity") -> float:
+    """What is wrong with it goes to `problems`, since a static analysis does not need it."""
+    try:
+        return number(text, where, what, 0.0)
+    except InputError as error:
+        problems.append(str(error))
+        return 0.0
+
+
 @dataclass(frozen=True)
 class Floorplan:
     blocks: tuple[Block, ...]
     outline: Block
     path: Path
     lines: tuple[int, ...]
+    capacity_problems: tuple[str, ...] = ()
 
     def farthest(self, axis: int) -> str:
         """Where the block stands that reaches farthest to the right (0) or up (1)."""
@@ -76,6 +87,7 @@ class Floorplan:
 def read_floorplan(path: Path) -> Floorplan:
     blocks, problems = [], Problems()
     lines: dict[str, int] = {}
+    waiting: list[str] = []
     for line, text in content_lines(path):
         name, *values = text.split()
         where = f"{path}:{line}"
@@ -89,7 +101,8 @@ def read_floorplan(path: Path) -> Floorplan:
             width, height = (number(v, where, f"the size of {excerpt(name)}") for v in values[:2])
             left, bottom = (number(v, where, f"the position of {excerpt(name)}", -math.inf) for v in values[2:4])
             resistivity = number(values[5], where, f"the resistivity of {excerpt(name)}") if values[4:] else None
-            blocks.append(Block(name, width, height, left, bottom, resistivity))
+            capacity = heat_capacity(values[4], where, waiting) if values[4:] else None
+            blocks.append(Block(name, width, height, left, bottom, resistivity, capacity))
             lines[name.lower()] = line
         except InputError as error:
             problems.add(str(error))
@@ -100,7 +113,7 @@ def read_floorplan(path: Path) -> Floorplan:
     low = np.array([(block.left, block.bottom) for block in blocks])
     high = low + [(block.width, block.height) for block in blocks]
     outline = Block("die", *(high.max(axis=0) - low.min(axis=0)).tolist(), *low.min(axis=0).tolist())
-    plan = Floorplan(tuple(blocks), outline, path, tuple(lines.values()))
+    plan = Floorplan(tuple(blocks), outline, path, tuple(lines.values()), tuple(waiting))
     _check_overlaps(plan, low, high)
     return plan
 
@@ -147,6 +160,11 @@ def find_named(name: str, naming_file: Path, where: str) -> list[Path]:
 
 def read_trace(path: Path, blocks: list[str]) -> Matrix:
     """Watts, samples by `blocks`. A name that several layers have takes its columns in the layers' order."""
+    return read_trace_and_order(path, blocks)[0]
+
+
+def read_trace_and_order(path: Path, blocks: list[str]) -> tuple[Matrix, tuple[int, ...]]:
+    """The same, and the block of each of the file's columns."""
     lines, problems = list(content_lines(path)), Problems()
     if len(lines) < 2:
         raise InputError(f"{path}: a power trace needs a line of block names and at least one line of watts.")
@@ -174,7 +192,7 @@ def read_trace(path: Path, blocks: list[str]) -> Matrix:
         except InputError as error:
             problems.add(str(error))
     problems.raise_if_any()
-    return np.array(rows)[:, column]
+    return np.array(rows)[:, column], tuple(np.argsort(column).tolist())
 
 
 @dataclass
@@ -182,6 +200,7 @@ class Materials:
     """Conductivities by lower-case name; None for a fluid."""
 
     known: dict[str, float | None] = field(default_factory=dict)
+    capacities: dict[str, float] = field(default_factory=dict)
 
     def conductivity(self, name: str, where: str) -> float:
         if name.lower() not in self.known:
@@ -206,6 +225,7 @@ def read_materials(path: Path) -> Materials:
             number(text, at, f"a property of {excerpt(name)}") for at, text in (lines.pop() for _ in range(wanted))
         ]
         materials.known[name.lower()] = values[0] if kind == "solid" else None
+        materials.capacities[name.lower()] = values[1]
     return materials
 
 
@@ -216,10 +236,16 @@ class Config:
     where: dict[str, str] = field(default_factory=dict)
     files: list[Path] = field(default_factory=list)
     """The materials file that it names, where that was read."""
+    conflicts: list[str] = field(default_factory=list)
+    """Settings that only matter over time, and are given twice."""
 
     def switch(self, key: str) -> bool | None:
         """Whether it is on; None where the config does not say."""
         return self.words[key].lower() in _ON if key in self.words else None
+
+    def capacity(self, key: str, default: float, problems: list[str]) -> float:
+        text = self.words.get(key)
+        return default if text is None else heat_capacity(text, self.where.get(key, ""), problems, f"-{key}")
 
     @property
     def asks_for_blocks(self) -> bool:
@@ -239,10 +265,13 @@ def read_config(path: Path, materials: Materials) -> Config:
     problems.raise_if_any()
     if (named := config.words.get("materials_file")) and not materials.known:
         config.files = find_named(named, path, config.where["materials_file"])
-        materials.known.update(read_materials(config.files[0]).known if config.files else {})
+        own = read_materials(config.files[0]) if config.files else Materials()
+        materials.known.update(own.known)
+        materials.capacities.update(own.capacities)
     for part in _PARTS:
         if name := config.words.get(f"material_{part}"):
             config.values[f"k_{part}"] = materials.conductivity(name, config.where[f"material_{part}"])
+            config.words[f"p_{part}"] = repr(materials.capacities.get(name.lower(), 0.0))
     return config
 
 
@@ -250,7 +279,9 @@ def _read_setting(config: Config, where: str, flag: str, text: str = "") -> None
     key = flag.lstrip("-").lower()
     if not flag.startswith("-") or not text:
         raise InputError(f"{where}: expected '-key value', and found '{excerpt(f'{flag} {text}'.strip())}'.")
-    if key in config.where and config.words.get(key, "(null)") != text:
+    if key in config.where and config.words.get(key, "(null)") != text and key in _OF_TIME:
+        config.conflicts.append(f"{where}: -{key} is already set, to another value, at {config.where[key]}.")
+    elif key in config.where and config.words.get(key, "(null)") != text:
         raise InputError(f"{where}: -{key} is already set, to another value, at {config.where[key]}.")
     if key in _NOT_MODELLED and text.lower() not in _OFF:
         raise InputError(f"{where}: -{key} turns on {_NOT_MODELLED[key]}, which is not modelled. Set it to 0.")

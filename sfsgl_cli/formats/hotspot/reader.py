@@ -11,16 +11,18 @@ from sfsgl_cli.formats.hotspot.files import (
     Floorplan,
     Materials,
     find_named,
+    heat_capacity,
     number,
     read_config,
     read_floorplan,
     read_materials,
-    read_trace,
+    read_trace_and_order,
 )
+from sfsgl_cli.formats.hotspot.timing import read_timing
 from sfsgl_cli.formats.text import content_lines, suffix_of
 from sfsgl_cli.model.netlist import Loads, Netlist
 from sfsgl_cli.model.quantity import parse_shape
-from sfsgl_cli.model.thermal import Layer, Package
+from sfsgl_cli.model.thermal import COPPER_CAPACITY, INTERFACE_CAPACITY, SILICON_CAPACITY, Layer, Package
 from sfsgl_cli.runtime.errors import InputError, excerpt
 from sfsgl_cli.runtime.findings import report
 from sfsgl_cli.runtime.limits import enforce, require_memory
@@ -28,6 +30,7 @@ from sfsgl_cli.simulate.coarseness import RESOLVED_CELLS, hidden_rise
 from sfsgl_cli.simulate.stack import Stack, die_of, thermal_netlist
 
 MAP_MODES = ("center", "avg", "min", "max")
+_CAPACITIES = {"chip": SILICON_CAPACITY, "interface": INTERFACE_CAPACITY}
 
 
 def read_stack(
@@ -73,27 +76,37 @@ def load_stack(
     config = read_config(config_path, materials) if config_path else Config()
     values, layer_files = config.values, _layer_files(path, config, config_path)
     passed_over: list[Path] = []
+    waiting: list[str] = []
     if layer_files:
-        layers, plans, passed_over = _read_layers(layer_files[0], materials)
+        layers, plans, passed_over = _read_layers(layer_files[0], materials, waiting)
     else:
         plans = [read_floorplan(path)]
-        plain = tuple(replace(block, resistivity=None) for block in plans[0].blocks)
-        chip = Layer(values["t_chip"], values["k_chip"], plans[0].blocks, powered=True)
-        layers = [chip, Layer(values["t_interface"], values["k_interface"], plain)]
+        plain = tuple(replace(block, resistivity=None, capacity=None) for block in plans[0].blocks)
+        chip = replace(_layer_of(config, "chip", waiting), blocks=plans[0].blocks, powered=True)
+        layers = [chip, replace(_layer_of(config, "interface", waiting), blocks=plain)]
+    waiting += [problem for plan in plans for problem in plan.capacity_problems]
     _check_package(plans[0], config)
     _report_departures(config, layers, plans)
-    spreader, sink = (Layer(values[f"t_{part}"], values[f"k_{part}"]) for part in ("spreader", "sink"))
-    package = Package(values["s_spreader"], spreader, values["s_sink"], sink, values["r_convec"])
+    spreader, sink = (_layer_of(config, part, waiting) for part in ("spreader", "sink"))
+    convection = values["r_convec"], config.capacity("c_convec", Package.convection_capacity, waiting)
+    package = Package(values["s_spreader"], spreader, values["s_sink"], sink, *convection)
     rows, columns = parse_shape(cells, "--cells") if cells else (int(values["grid_rows"]), int(values["grid_cols"]))
     blocks = [block.name for layer in layers if layer.powered for block in layer.blocks]
-    watts = read_trace(power, blocks) if power else np.zeros((1, len(blocks)))
+    watts, order = read_trace_and_order(power, blocks) if power else (np.zeros((1, len(blocks))), ())
     mode = config.words.get("grid_map_mode", MAP_MODES[0]).lower()
     if mode not in MAP_MODES:
         raise InputError(f"{config.where['grid_map_mode']}: -grid_map_mode must be one of {', '.join(MAP_MODES)}.")
     settings = package, ambient or values["ambient"], rows, columns, bool(layer_files), mode
     stack = Stack(plans[0].outline, tuple(layers), watts.mean(axis=0), watts.max(axis=0), *settings)
     files = [path, *layer_files, *(plan.path for plan in plans), power, config_path, materials_path]
-    return stack, list(dict.fromkeys(filter(None, [*files, *config.files, *passed_over])))
+    timing, start_files = read_timing(config, config_path, die_of(stack), (watts, order), waiting)
+    files += [*config.files, *passed_over, *start_files]
+    return replace(stack, timing=timing), list(dict.fromkeys(filter(None, files)))
+
+
+def _layer_of(config: Config, part: str, problems: list[str]) -> Layer:
+    capacity = config.capacity(f"p_{part}", _CAPACITIES.get(part, COPPER_CAPACITY), problems)
+    return Layer(config.values[f"t_{part}"], config.values[f"k_{part}"], capacity=capacity)
 
 
 def _layer_files(path: Path, config: Config, config_path: Path | None) -> list[Path]:
@@ -141,8 +154,13 @@ def _report_departures(config: Config, layers: list[Layer], plans: list[Floorpla
         return
 
 
-def _read_layers(path: Path, materials: Materials) -> tuple[list[Layer], list[Floorplan], list[Path]]:
-    """The layers, their floorplans, and the other files that have a floorplan's name."""
+def _read_layers(
+    path: Path, materials: Materials, waiting: list[str]
+) -> tuple[list[Layer], list[Floorplan], list[Path]]:
+    """The layers, their floorplans, and the other files that have a floorplan's name.
+
+    `waiting` receives what is wrong with the heat capacities.
+    """
     passed_over: list[Path] = []
     lines = [(f"{path}:{line}", text) for line, text in content_lines(path)][::-1]
     layers: list[Layer] = []
@@ -172,6 +190,7 @@ def _read_layers(path: Path, materials: Materials) -> tuple[list[Layer], list[Fl
         lateral, powered = flag("lateral flow"), flag("power")
         where, text = take("heat capacity or material")
         conductivity = materials.conductivity(text, where) if text[0].isalpha() else 1 / amount("resistivity")
+        capacity = materials.capacities[text.lower()] if text[0].isalpha() else heat_capacity(text, where, waiting)
         thickness, (where, name) = amount("thickness"), take("floorplan")
         if suffix_of(Path(name)) == ".csv":
             raise InputError(
@@ -182,7 +201,7 @@ def _read_layers(path: Path, materials: Materials) -> tuple[list[Layer], list[Fl
         plans.append(read_floorplan(found[0]))
         passed_over += found[1:]
         _check_extent(plans[0], plans[-1], where)
-        layers.append(Layer(thickness, conductivity, plans[-1].blocks, powered, lateral))
+        layers.append(Layer(thickness, conductivity, plans[-1].blocks, powered, lateral, capacity))
     return layers, plans, passed_over
 
 

@@ -10,7 +10,7 @@ from sfsgl_cli.model.names import Names
 from sfsgl_cli.model.results import Solution
 from sfsgl_cli.model.thermal import Block, Die
 from sfsgl_cli.runtime.errors import InputError
-from sfsgl_cli.simulate.stack import RIM_NAMES, Stack
+from sfsgl_cli.simulate.stack import RIM_LABELS, RIM_NAMES, Stack
 
 
 def write_steady(path: Path, solution: Solution) -> None:
@@ -29,14 +29,10 @@ def write_steady(path: Path, solution: Solution) -> None:
         layers = ("".join(f"{k}\t{kelvin:.2f}\n" for k, kelvin in enumerate(layer.ravel().tolist())) for layer in cells)
         write_text(path, (f"Layer {number}:\n{text}" for number, text in enumerate(layers)))
         return
-    prefixes = [f"layer_{k}_" for k in range(len(cells) - 2)] if die.from_layer_file else ["", "iface_"]
-    plans = [*die.floorplans[:-2], die.floorplans[-3], die.floorplans[-3]]
     lines = [
-        f"{prefix}{block.name}\t{_block_temperature(die, block, layer):.2f}\n"
-        for prefix, plan, layer in zip([*prefixes, "hsp_", "hsink_"], plans, cells)
-        for block in plan
+        f"{label}\t{_block_temperature(die, block, cells[layer]):.2f}\n" for layer, block, label in die.block_labels()
     ]
-    write_text(path, lines + [f"inode_{k}\t{kelvin:.2f}\n" for k, kelvin in enumerate(rims)])
+    write_text(path, lines + [f"{label}\t{kelvin:.2f}\n" for label, kelvin in zip(RIM_LABELS, rims)])
 
 
 def _block_temperature(die: Die, block: Block, layer: Matrix) -> float:
@@ -56,11 +52,18 @@ def write_stack(path: Path, stack: Stack) -> tuple[Path, Path]:
             plan = path.with_suffix(f".{number}.flp")
             lines = [
                 f"{b.name}\t{b.width:.9g}\t{b.height:.9g}\t{b.left:.9g}\t{b.bottom:.9g}"
-                + (f"\t3.5e6\t{b.resistivity:g}\n" if b.resistivity else "\n")
+                + (f"\t{b.capacity or layer.capacity:g}\t{b.resistivity:g}\n" if b.resistivity else "\n")
                 for b in layer.blocks
             ]
             write_text(plan, ["# name width height left bottom [heat-capacity resistivity]\n", *lines])
-            values = number, "NY"[layer.lateral], "NY"[layer.powered], 1.75e6, 1 / layer.conductivity, layer.thickness
+            values = (
+                number,
+                "NY"[layer.lateral],
+                "NY"[layer.powered],
+                layer.capacity,
+                1 / layer.conductivity,
+                layer.thickness,
+            )
             entries.append("\n".join(map(str, (*values, plan.name))) + "\n\n")
         names = [block.name for layer in stack.layers if layer.powered for block in layer.blocks]
         samples = (

@@ -1,6 +1,7 @@
 """`sfsgl solve`."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -17,19 +18,37 @@ from sfsgl_cli.runtime.findings import recorded
     "outputs",
     type=FILE,
     multiple=True,
-    help="F.csv, F.solution, F.steady or F.grid.steady. May be repeated.",
+    help="F.csv, F.solution, F.steady or F.grid.steady; over time, F.csv or F.ttrace. May be repeated.",
 )
 @click.option("--limit", metavar="LIMIT", help="Give a verdict on this one workload: 5%, 90mV, 85C or 358K.")
+@click.option("--transient", is_flag=True, help="Simulate over time, with capacitors, inductors and waveforms.")
+@click.option("--currents", type=FILE, help="Over time: a CSV of time and a column for each load, which drives them.")
+@click.option(
+    "--step", metavar="TIME", help="Over time: between outputs, like 10ps. Default: .tran or -sampling_intvl."
+)
+@click.option("--stop", metavar="TIME", help="Over time: how long to run. Default: .tran, or the trace or log.")
+@click.option("--nodes", metavar="all|NAMES|FILE", help="Over time: the nodes to write. Default: .print, or all.")
 @verdict_options
 @grid_options
 @common_options
-def solve(grid: Path, outputs: tuple[Path, ...], limit: str | None, waive: tuple[str, ...], strict: bool) -> None:
-    """Solve a grid with every load at its netlist value.
+def solve(
+    grid: Path,
+    outputs: tuple[Path, ...],
+    limit: str | None,
+    waive: tuple[str, ...],
+    strict: bool,
+    transient: bool,
+    **over_time: Any,
+) -> None:
+    """Solve a grid with every load at its netlist value, or simulate it under its waveforms.
 
     \b
     Example:
       sfsgl solve grid.sp -o voltages.csv
+      sfsgl solve grid.sp --transient -o waveforms.csv
     """
+    if not transient and (given := [f"--{name}" for name, value in over_time.items() if value is not None]):
+        raise click.UsageError(f"{given[0]} goes with --transient.")
     policy = Policy(waive, strict)
     with working() as progress, recorded(policy.waive):
         from sfsgl_cli.jobs.solve import judge_solution, solve_files
@@ -38,11 +57,16 @@ def solve(grid: Path, outputs: tuple[Path, ...], limit: str | None, waive: tuple
         from sfsgl_cli.report.solution import solution_lines, solution_verdict_line
 
         allowed = None if limit is None else Quantity.parse(limit, "--limit")
-        solution = solve_files(grid_source(grid), outputs, progress)
+        if transient:
+            from sfsgl_cli.jobs.transient import TransientOptions, transient_files
+
+            solution = transient_files(grid_source(grid), TransientOptions(**over_time), outputs, progress)
+        else:
+            solution = solve_files(grid_source(grid), outputs, progress)
         report_estimate(solution.grid)
         verdict, limits = judge_solution(solution, allowed, policy) if allowed else (None, {})
     for line in solution_lines(solution, limits):
         say(line)
     if verdict:
-        say(solution_verdict_line(verdict))
+        say(solution_verdict_line(verdict, transient))
         click.get_current_context().exit(verdict.status)

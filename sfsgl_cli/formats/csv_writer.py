@@ -22,12 +22,16 @@ def write_table(path: Path, columns: Mapping[str, Column], digits: int = 12, sep
     """NaN is written as an empty field."""
 
     def pieces() -> Iterator[str]:
-        yield separator.join(_text_fields(list(columns))) + "\n"
+        yield header_line(list(columns), separator)
         for part in slices(len(next(iter(columns.values()))), 1 << 15):
             fields = [_fields(column, part, digits) for column in columns.values()]
             yield "\n".join(map(separator.join, zip(*fields))) + "\n"
 
     write_text(path, pieces())
+
+
+def header_line(labels: list[str], separator: str = ",") -> str:
+    return separator.join(_text_fields(labels)) + "\n"
 
 
 def unguard(field: str) -> str:

@@ -33,7 +33,11 @@ class Graph:
     def of(row: Index, size: int, cards: Branches, weights: Vector) -> Graph:
         """Cards between names, each of which has a `row`, or -1 where it is held. One with a held end is a pad."""
         row = np.append(row, -1)
-        a, b = row[cards.first], row[cards.second]
+        return Graph.between(row[cards.first], row[cards.second], weights, size)
+
+    @staticmethod
+    def between(a: Index, b: Index, weights: Vector, size: int) -> Graph:
+        """Edges between rows. One that has -1 for an end is a pad."""
         inner, is_pad = (a >= 0) & (b >= 0), (a >= 0) != (b >= 0)
         pads = sum_by(np.maximum(a, b)[is_pad], weights[is_pad], size)
         return Graph.merged(a[inner], b[inner], weights[inner], pads)

@@ -24,6 +24,11 @@ UNITS = {
     "": ("", 1.0),
 }
 """Lower-case spellings, each with its base unit and scale. As in SPICE, `M` is milli."""
+SECONDS = {
+    **{prefix + s: scale for prefix, scale in (_PREFIXES | {"f": 1e-15}).items() for s in ("", "s", "sec")},
+    **dict.fromkeys(("second", "seconds"), 1.0),
+    **dict.fromkeys(("min", "minute", "minutes"), 60.0),
+}
 
 
 @dataclass(frozen=True)
@@ -68,6 +73,17 @@ def kelvin(temperature: Quantity) -> float:
     if value <= 0:
         raise temperature.error(f"the temperature {temperature} is not above absolute zero.")
     return round(value, 10)
+
+
+def parse_seconds(given: str | float, where: str = "") -> float:
+    """A length of time that is more than zero: `3ns`, `10 ms`, `28s`. A bare number is seconds."""
+    text, prefix = str(given).strip(), f"{where}: " if where else ""
+    match = _QUANTITY.fullmatch(text)
+    scale = SECONDS.get(match[2].lower()) if match else None
+    if match is None or scale is None or not 0 < float(match[1]) < math.inf:
+        hint = " Write a decimal point, not a comma." * ("," in text)
+        raise InputError(f"{prefix}'{excerpt(text)}' is not a length of time, such as 3ns, 10ms or 28s.{hint}")
+    return float(f"{float(match[1]) * scale:.15g}")
 
 
 def parse_shape(text: str, where: str) -> tuple[int, int]:

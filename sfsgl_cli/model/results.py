@@ -11,13 +11,15 @@ from sfsgl_cli.runtime.findings import Finding
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """The static solution, for each of the grid's names."""
+    """The static solution, or the extremes of a simulation over time, for each of the grid's names."""
 
     grid: Grid
     value: Vector
     drop: Vector
     """What the loads cause."""
     total: Vector | None = None
+    when: Vector | None = None
+    """The time of each extreme; None for a static solution."""
 
     @property
     def total_drop(self) -> Vector:

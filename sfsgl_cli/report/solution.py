@@ -1,10 +1,10 @@
-"""A static solution as lines of text."""
+"""A solution as lines of text."""
 
 import numpy as np
 
 from sfsgl_cli.model.results import Solution
 from sfsgl_cli.model.verdict import INCONCLUSIVE, Verdict
-from sfsgl_cli.report.units import Units
+from sfsgl_cli.report.units import Units, seconds
 
 
 def solution_lines(solution: Solution, limits: dict[float, float]) -> list[str]:
@@ -16,10 +16,15 @@ def solution_lines(solution: Solution, limits: dict[float, float]) -> list[str]:
         worst = names[np.argmax(total[names])]
         title, what = ("Thermal grid", "hottest") if units.thermal else (f"Net {design.net_name(level)}", "worst drop")
         line = f"{title}: {len(names):,} nodes, {what} {units.level(total[worst], level)} at {design.names[worst]}"
+        if solution.when is not None:
+            line += f", at time {seconds(solution.when[worst])}"
         lines.append(line + (f", limit {units.level(limits[level], level)}" if limits else ""))
     return lines
 
 
-def solution_verdict_line(verdict: Verdict) -> str:
-    line = f"{verdict.name.upper()}: with every load at its netlist value, in a static analysis"
+def solution_verdict_line(verdict: Verdict, over_time: bool = False) -> str:
+    workload = (
+        "under these waveforms alone" if over_time else "with every load at its netlist value, in a static analysis"
+    )
+    line = f"{verdict.name.upper()}: {workload}"
     return f"{line}; in doubt: {', '.join(verdict.open_codes)}" if verdict.name == INCONCLUSIVE else line

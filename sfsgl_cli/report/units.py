@@ -12,6 +12,10 @@ def engineering(value: float, unit: str) -> str:
     return f"{value:.3g} {unit}"
 
 
+def seconds(value: float) -> str:
+    return f"{value / 1e-12:.5g} ps" if 0 < abs(value) < 1e-9 else engineering(value, "s")
+
+
 def percent(share: float) -> str:
     return f"{100 * share:.3g}%"
 

@@ -16,12 +16,13 @@ _WARNINGS = """
     after-end ambiguous-include bare-amperes bare-share baseline-gaps block-model blocks-overlap cold-ambient
     conductance-range design-unused draft-budgets drops-not-compared excludes-deck floating-island layer-file
     loads-replaced loads-unlisted loose-limit model-caveat net-not-checked net-without-load no-coordinates no-end
-    no-power no-unit paired-in-order rail-over-limit readings-missing sensor-left-out sign-flipped title-line
-    unconnected-load unused-data unused-setting zero-budget
+    negative-capacitor needs-dynamic no-power no-storage no-unit paired-in-order rail-over-limit readings-missing
+    sensor-left-out sign-flipped title-line unconnected-load unused-data unused-setting zero-budget
 """
 _DOUBTS = """
     ambiguous-file columns-off control-script current-scale net-unclear no-lateral not-fit several-temperatures
-    supply-assumed supply-without-grid thin-margin unknown-key unknown-option unknown-parameter unused-layer-file
+    storage-unknown supply-assumed supply-without-grid thin-margin unknown-key unknown-option unknown-parameter
+    unused-layer-file
 """
 
 OF_DC_ALONE = ("static-check", "floating-island", "load-on-supply", "supply-without-grid", "unused-supply")

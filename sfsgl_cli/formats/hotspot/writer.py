@@ -30,12 +30,12 @@ def write_steady(path: Path, solution: Solution) -> None:
         write_text(path, (f"Layer {number}:\n{text}" for number, text in enumerate(layers)))
         return
     lines = [
-        f"{label}\t{_block_temperature(die, block, cells[layer]):.2f}\n" for layer, block, label in die.block_labels()
+        f"{label}\t{block_temperature(die, block, cells[layer]):.2f}\n" for layer, block, label in die.block_labels()
     ]
     write_text(path, lines + [f"{label}\t{kelvin:.2f}\n" for label, kelvin in zip(RIM_LABELS, rims)])
 
 
-def _block_temperature(die: Die, block: Block, layer: Matrix) -> float:
+def block_temperature(die: Die, block: Block, layer: Matrix) -> float:
     """As HotSpot takes it: every cell that the block touches counts alike."""
     rows, columns = np.divmod(die.overlap(block)[0], die.columns)
     touched = layer[rows.min() : rows.max() + 1, columns.min() : columns.max() + 1]

@@ -1,0 +1,150 @@
+"""The `solve --transient` step, from files to files."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from sfsgl_cli.formats.grids import GridSource, read_grid
+from sfsgl_cli.formats.load_log import LoadLog, read_load_log
+from sfsgl_cli.formats.name_lists import read_node_list
+from sfsgl_cli.formats.output import check_writable, together, whole_file
+from sfsgl_cli.formats.results.transient import form_of
+from sfsgl_cli.linalg.network import refuse
+from sfsgl_cli.model.arrays import Index
+from sfsgl_cli.model.dynamics import Run
+from sfsgl_cli.model.grid import Grid
+from sfsgl_cli.model.names import Names
+from sfsgl_cli.model.quantity import parse_seconds
+from sfsgl_cli.model.results import Solution
+from sfsgl_cli.runtime.errors import InputError, excerpt
+from sfsgl_cli.runtime.findings import merged, recorded
+from sfsgl_cli.runtime.limits import require_memory
+from sfsgl_cli.runtime.progress import Progress, silent
+from sfsgl_cli.simulate.transient.driver import Schedule, Simulation
+
+_BYTES_AN_OUTPUT = 100
+_ROUNDING = 1e-9
+"""Of a step. A stop time this close to a whole number of steps is one."""
+
+
+@dataclass(frozen=True)
+class TransientOptions:
+    """What takes the place of the grid's own settings, as the command line or a Python caller gives it."""
+
+    currents: Path | None = None
+    step: str | float | None = None
+    stop: str | float | None = None
+    nodes: str | Path | None = None
+    """`all`, a file of names, or names with commas between."""
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    simulation: Simulation
+    names: Index
+    began: float
+    """The time that the run's 0 stands for: that of a log's first row."""
+
+    def extremes(self) -> Solution:
+        """Once it has run: each node at its farthest from the supply, and `when`."""
+        simulation, design = self.simulation, self.simulation.design
+        drop, when = design.by_name(simulation.peaks.largest), design.by_name(simulation.peaks.when) + self.began
+        grid = replace(simulation.grid, design=design, findings=simulation.findings)
+        return Solution(grid, design.supply + design.load_signs() * drop, drop, when=when)
+
+
+def prepare(grid: Grid, options: TransientOptions, progress: Progress = silent) -> Prepared:
+    step, stop = (
+        None if given is None else parse_seconds(given, flag)
+        for given, flag in ((options.step, "--step"), (options.stop, "--stop"))
+    )
+    run, log = grid.whole_circuit().run, None
+    refuse(run.problems)
+    if options.currents:
+        with recorded() as findings:
+            log = read_load_log(options.currents, grid.design)
+        grid = replace(grid, design=replace(grid.design, loads=log.loads), findings=merged(grid.findings, findings))
+    if grid.regrid and log:
+        run = replace(run, step=None, stop=None)  # the log takes the place of the power trace
+    elif grid.regrid and step:
+        grid, run = _with_sampling_interval(grid, run, step)
+    names = _chosen_names(grid, options.nodes, run)
+    schedule = _schedule(grid.origin, replace(run, step=step or run.step, stop=stop or run.stop), log)
+    return Prepared(Simulation(grid, schedule, progress), names, log.began if log else 0.0)
+
+
+def _with_sampling_interval(grid: Grid, run: Run, interval: float) -> tuple[Grid, Run]:
+    """For a floorplan, the step is how long each row of the power trace lasts."""
+    assert run.step is not None and run.stop is not None
+    loads = grid.design.loads
+    loads = replace(loads, waves={k: replace(wave, interval=interval) for k, wave in loads.waves.items()})
+    return replace(grid, design=replace(grid.design, loads=loads)), replace(run, stop=run.stop / run.step * interval)
+
+
+def _schedule(origin: str, run: Run, log: LoadLog | None) -> Schedule:
+    if log and run.step is None and run.stop is None:
+        times = np.unique(log.times)
+        return Schedule(times, float(np.median(np.diff(times))))
+    stop = run.stop or (log and float(log.times[-1]))
+    if not stop:
+        raise InputError(f"{origin}: it has no .tran card, so say how long to simulate, with --stop or --currents.")
+    if run.first_output >= stop:
+        raise InputError(
+            f"{origin}: its .tran card starts the output at {run.first_output:g} s, which is after --stop."
+        )
+    step = run.step or stop / Run.DEFAULT_STEPS
+    count = np.ceil((stop - run.first_output) / step - _ROUNDING)
+    require_memory(_BYTES_AN_OUTPUT * count, f"{origin}: a run of {count:.3g} steps")
+    return Schedule(np.append(run.first_output + step * np.arange(max(count, 1)), stop), step)
+
+
+def _chosen_names(grid: Grid, given: str | Path | None, run: Run) -> Index:
+    design = grid.design
+    if given == "all" or (given is None and not run.printed):
+        return np.arange(len(design.names))
+    if isinstance(given, Path) or (given and Path(given[:250]).is_file()):
+        return read_node_list(Path(given), design)
+    named = run.printed if given is None else [("--nodes", name.strip()) for name in given.split(",")]
+    found = design.names.find(Names.of(name for _, name in named))
+    kind = "node" if given is None or "," in given else "file or node"
+    refuse(
+        tuple(f"{where}: there is no {kind} named {excerpt(name)}." for (where, name), k in zip(named, found) if k < 0)
+    )
+    return found[np.sort(np.unique(found, return_index=True)[1])]
+
+
+def _read(source: GridSource, options: TransientOptions, progress: Progress) -> Grid:
+    """A floorplan needs no power trace if a log drives its blocks."""
+    if not (source.is_floorplan and options.currents) or source.power or source.loads:
+        return read_grid(source, progress, over_time=True)
+    with recorded(unlogged=["no-power"]):
+        grid = read_grid(source, progress, over_time=True)
+    die = grid.design.thermal.die if grid.design.thermal else None
+    assert grid.regrid and die
+    findings = tuple(finding for finding in grid.findings if finding.code != "no-power")
+    return replace(grid, design=grid.regrid(die.rows, die.columns).design, findings=findings)
+
+
+def transient_files(
+    source: GridSource, options: TransientOptions, outputs: Sequence[Path], progress: Progress
+) -> Solution:
+    """Simulate, and write each output as the run goes. Returns each node's extreme."""
+    grid = _read(source, options, progress)
+    inputs = [*grid.files, *(Path(path) for path in (options.currents, options.nodes) if path)]
+    for output in outputs:
+        check_writable(output, inputs)
+    prepared = prepare(grid, options, progress)
+    forms = [form_of(output, grid, prepared.names, prepared.began) for output in outputs]
+    names = np.concatenate([np.zeros(0, np.int64), *(form.names for form in forms)])
+    cuts = np.cumsum([len(form.names) for form in forms], dtype=np.int64)
+    with together(inputs), ExitStack() as stack:
+        streams = [stack.enter_context(whole_file(output)) for output in outputs]
+        for stream, form in zip(streams, forms):
+            stream.write(form.head.encode(errors="replace"))
+        for time, values in prepared.simulation.values(names):
+            for stream, form, own in zip(streams, forms, np.split(values, cuts)):
+                stream.write(form.line(prepared.began + time, own).encode())
+    return prepared.extremes()

@@ -2,18 +2,19 @@
 
 import hashlib
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import yaml
 from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, model_validator
 
 from sfsgl_cli.formats.text import read_text
 from sfsgl_cli.formats.yaml.checked import Filled, read_document
-from sfsgl_cli.model.constraints import Constraints, Group
+from sfsgl_cli.model.constraints import Constraints, Group, Sustained
 from sfsgl_cli.model.patterns import compiled
-from sfsgl_cli.model.quantity import Quantity
+from sfsgl_cli.model.quantity import Quantity, parse_seconds
 from sfsgl_cli.model.verdict import Policy
 from sfsgl_cli.runtime.errors import Problems
 
@@ -56,6 +57,54 @@ Waivers = Annotated[
 ]
 
 
+DECK = "deck"
+Duration = Annotated[str, AfterValidator(lambda text: parse_seconds(text) and text), TEXT_OR_NUMBER]
+
+
+def _budget_or_deck(text: str) -> str:
+    if text.lower() != DECK:
+        Quantity.parse(text).require("the budget", "A", "W", "%", "")
+    return text
+
+
+def _spelled_out_duty(given: Any) -> Any:
+    if isinstance(given, str) and given.lower() != DECK:
+        raise ValueError("a duty is 'deck', or like {budget: 4%, over: 3ns}")
+    return {"budget": DECK} if isinstance(given, str) else given
+
+
+class SustainedEntry(Filled):
+    """A budget on the mean over every stretch of time of this length. It needs verify --dynamic."""
+
+    budget: Budget = Field(description="Amperes, watts, or a percentage of the members' summed peaks.")
+    over: Duration = Field(description="Like 10ns or 28s.")
+
+
+class DutyEntry(Filled):
+    """The same, for each load by itself."""
+
+    budget: Annotated[str, AfterValidator(_budget_or_deck), TEXT_OR_NUMBER] = Field(
+        description="As above; or 'deck' for the largest such mean of the load's own waveform."
+    )
+    over: Duration | None = Field(None, description="With 'deck' it may be left out, for the load's own period.")
+
+    @model_validator(mode="after")
+    def _has_a_window(self) -> "DutyEntry":
+        if self.over is None and self.budget.lower() != DECK:
+            raise ValueError("a duty needs 'over', the time that its mean is taken over")
+        return self
+
+
+SustainedEntries = Annotated[
+    list[SustainedEntry],
+    BeforeValidator(
+        lambda given: given if isinstance(given, list) else [given],
+        json_schema_input_type=SustainedEntry | list[SustainedEntry],
+    ),
+]
+Duty = Annotated[DutyEntry, BeforeValidator(_spelled_out_duty, json_schema_input_type=DutyEntry | Literal["deck"])]
+
+
 class GroupEntry(Filled):
     """A budget on the loads that every given selector accepts."""
 
@@ -65,6 +114,12 @@ class GroupEntry(Filled):
     each: Annotated[str, AfterValidator(_compiles)] | None = Field(None, description="A group for each capture.")
     tiles: tuple[TileCount, TileCount] | None = Field(None, description="A group for each tile: across, up.")
     budget: Budget = Field(description="Amperes, watts, or a percentage of the members' summed peaks.")
+    sustained: SustainedEntries | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _needs_no_other_budget(cls, given: Any) -> Any:
+        return {"budget": "100%"} | given if isinstance(given, dict) and "sustained" in given else given
 
     @model_validator(mode="after")
     def _selects(self) -> "GroupEntry":
@@ -83,6 +138,8 @@ class ConstraintsFile(Filled):
     total: Budget | None = Field(None, description="The budget of each whole net.")
     limit: Limit | None = Field(None, description="Like 5%, 90mV, 85C or 358K.")
     waive: Waivers | None = Field(None, description="Codes of findings to accept.")
+    sustained: SustainedEntries | None = Field(None, description="Over time, for each whole net.")
+    duty: Duty | None = None
 
 
 def read_constraints(path: Path) -> Constraints:
@@ -94,13 +151,36 @@ def read_constraints(path: Path) -> Constraints:
     for k, entry in enumerate(parsed.groups or []):
         budget = Quantity.parse(entry.budget, document.where(("groups", k, "budget")))
         selectors = tuple(entry.loads or ()), entry.region, entry.each, entry.tiles
-        groups.append(Group(budget, entry.name, *selectors, document.where(("groups", k))))
+        sustained = _over_time(entry.sustained or [], document.where(("groups", k, "sustained")))
+        groups.append(Group(budget, entry.name, *selectors, document.where(("groups", k)), sustained))
     total, limit = (
         None if text is None else Quantity.parse(text, document.where((key,)))
         for key, text in (("total", parsed.total), ("limit", parsed.limit))
     )
     constraints = Constraints(tuple(groups), total, limit, parsed.peak_scale, Policy(tuple(parsed.waive or ())))
+    duty = _over_time([parsed.duty], document.where(("duty",)))[0] if parsed.duty else None
+    sustained = _over_time(parsed.sustained or [], document.where(("sustained",)))
+    constraints = replace(constraints, sustained=sustained, duty=duty)
     return replace(constraints, draft=str(path)) if _is_draft(read_text(path), constraints) else constraints
+
+
+def _over_time(entries: Sequence[SustainedEntry | DutyEntry], where: str) -> tuple[Sustained, ...]:
+    return tuple(
+        Sustained(
+            None if entry.budget.lower() == DECK else Quantity.parse(entry.budget, where),
+            None if entry.over is None else parse_seconds(entry.over),
+            where,
+        )
+        for entry in entries
+    )
+
+
+def _plain(budget: Sustained) -> dict[str, str]:
+    return {"budget": str(budget.budget or DECK)} | ({"over": f"{budget.over:.12g}s"} if budget.over else {})
+
+
+def _flow(content: Any) -> str:
+    return yaml.safe_dump(content, default_flow_style=True, sort_keys=False, width=1 << 30, allow_unicode=True).strip()
 
 
 def draft_remark(constraints: Constraints) -> str:
@@ -135,10 +215,14 @@ def constraints_text(constraints: Constraints, remarks: list[str], group_remarks
             "tiles": group.tiles,
         }
         entry = {key: value for key, value in entry.items() if value} | {"budget": str(group.budget)}
-        flow = yaml.safe_dump(entry, default_flow_style=True, sort_keys=False, width=1 << 30, allow_unicode=True)
-        lines.append(f"  - {flow.strip()}" + f"  # {remark}" * bool(remark))
+        entry |= {"sustained": [*map(_plain, group.sustained)]} if group.sustained else {}
+        lines.append(f"  - {_flow(entry)}" + f"  # {remark}" * bool(remark))
     amounts = ("total", constraints.total), ("limit", constraints.limit)
     lines += [f"{key}: {value}" for key, value in amounts if value]
+    if constraints.sustained:
+        lines.append(f"sustained: {_flow([*map(_plain, constraints.sustained)])}")
+    if constraints.duty:
+        lines.append(f"duty: {_flow(_plain(constraints.duty))}")
     if constraints.policy.waive:
         lines.append(f"waive: [{', '.join(constraints.policy.waive)}]")
     return "\n".join([*lines, ""])

@@ -1,11 +1,12 @@
 """One net's problem in numbers: where its loads enter, and which patterns of them are allowed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from sfsgl_cli.model.arrays import Index, Mask, Sparse, Vector
+from sfsgl_cli.model.constraints import Sustained
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,10 +19,32 @@ class Budgets:
     names: list[str]
     totals: int = 1
     """Where there is a total, it is this many of the last groups: one for each net that is solved here."""
+    sustained: dict[int, tuple[Sustained, ...]] = field(default_factory=dict)
+    """By group, as they were written."""
 
     @cached_property
     def can_bind(self) -> Mask:
         return self.caps < self.members @ self.peak
+
+
+@dataclass(frozen=True, eq=False)
+class Meters:
+    """Budgets over time: the mean of `members @ x` over any stretch of `windows` seconds is at most `rates`."""
+
+    members: Sparse
+    rates: Vector
+    windows: Vector
+    names: list[str]
+    """Of the first rows, which are the sustained budgets. The others are duties, of one load each."""
+
+    @property
+    def duties(self) -> int:
+        return len(self.rates) - len(self.names)
+
+    def that_can_bind(self, peak: Vector) -> "Meters | None":
+        rows = np.flatnonzero(self.rates < self.members @ peak)
+        names = [self.names[row] for row in rows[rows < len(self.names)]]
+        return Meters(self.members[rows], self.rates[rows], self.windows[rows], names) if len(rows) else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +61,8 @@ class Net:
     limit: float | None
     reversed_from: int | None = None
     """The first of the columns that are reverses."""
+    meters: Meters | None = None
+    """Only a dynamic check has them."""
 
     @property
     def directions(self) -> Vector:

@@ -29,6 +29,9 @@ def by_cell(grid: Grid, nets: list[Net], factor: float) -> tuple[Grid, list[Net]
     parts = sp.csr_matrix((np.ones(count), (position, np.arange(count))), shape=(len(net.loads), count))
     members, old = sp.vstack([parts, net.budgets.members @ parts]).tocsr(), net.budgets
     budgets = Budgets(peak, members, np.append(old.peak, old.caps), [*(owners[k] for k in net.loads), *old.names])
+    meters = net.meters and replace(net.meters, members=sp.csr_matrix(net.meters.members @ parts))
     return replace(grid, design=design), [
-        replace(net, loads=np.arange(count), injection=design.injection, budgets=budgets, reversed_from=None)
+        replace(
+            net, loads=np.arange(count), injection=design.injection, budgets=budgets, reversed_from=None, meters=meters
+        )
     ]

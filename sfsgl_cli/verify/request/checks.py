@@ -22,14 +22,17 @@ def check_constraints(design: Design, constraints: Constraints, nets: list[Net])
     if constraints.limit is not None:
         check_limit(design, constraints.limit)
     budgets = [*(group.budget for group in constraints.groups), *filter(None, [constraints.total])]
-    _check_budgets(budgets, "W" if design.thermal else "A")
+    over_time = [sustained.budget for sustained in constraints.over_time if sustained.budget]
+    _check_budgets(budgets + over_time, "W" if design.thermal else "A")
     if constraints.draft:
         message = "its budgets are still the placeholders that 'sfsgl budget' wrote. Put in what the design guarantees."
         report("draft-budgets", constraints.draft, message)
     # A deck of DC loads gives each only its peak, and without a limit no pass can rest on cutting those.
     has_operating_point = constraints.limit is not None or np.any(design.loads.nominal != design.loads.peak)
-    if budgets and has_operating_point:
-        _check_operating_point(design, nets, constraints.peak_scale, budgets[-1].where.rpartition(":")[0])
+    if (budgets or over_time) and has_operating_point:
+        _check_operating_point(
+            design, nets, constraints.peak_scale, (budgets or over_time)[-1].where.rpartition(":")[0]
+        )
 
 
 def check_limit(design: Design, limit: Quantity) -> None:
@@ -67,9 +70,14 @@ def _check_operating_point(design: Design, nets: list[Net], peak_scale: float, w
     """The loads at their netlist values, as `solve` takes them, should be one of the workloads that are checked."""
     exceeded: dict[str, tuple[float, float]] = {}
     for net in nets:
-        used = net.budgets.members @ np.maximum(net.directions * design.loads.nominal[net.loads] * peak_scale, 0)
+        nominal = np.maximum(net.directions * design.loads.nominal[net.loads] * peak_scale, 0)
+        used = net.budgets.members @ nominal
         for k in np.flatnonzero(used > net.budgets.caps * _ROUNDING)[::-1].tolist():
             exceeded.setdefault(net.budgets.names[k], (used[k], net.budgets.caps[k]))
+        if meters := net.meters:
+            used = meters.members[: len(meters.names)] @ nominal
+            for k in np.flatnonzero(used > meters.rates[: len(used)] * _ROUNDING).tolist():
+                exceeded.setdefault(f"{meters.names[k]}, sustained", (used[k], meters.rates[k]))
     if exceeded:
         (used, cap), unit = next(iter(exceeded.values())), "W" if design.thermal else "A"
         report(

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sfsgl_cli.model.arrays import Index
-from sfsgl_cli.model.constraints import Constraints
+from sfsgl_cli.model.constraints import Constraints, Sustained
 from sfsgl_cli.model.grid import Design, Grid
 from sfsgl_cli.model.quantity import Quantity
 from sfsgl_cli.runtime.errors import InputError, Problems
@@ -16,6 +16,7 @@ from sfsgl_cli.verify.request.budgets import Budgets, Net
 from sfsgl_cli.verify.request.groups import GroupSelector
 
 TOTAL = "total"
+_UNLIMITED = Quantity(1.0, "%")
 
 
 class _Row(NamedTuple):
@@ -24,6 +25,7 @@ class _Row(NamedTuple):
     name: str
     members: Index
     budget: Quantity
+    sustained: tuple[Sustained, ...]
 
 
 def resolve(
@@ -58,7 +60,7 @@ def _loads_and_groups(
     reach.eliminate_zeros()
     loads = np.flatnonzero(np.diff(reach.indptr))
     return loads, [
-        _Row(name, loads[members], group.budget)
+        _Row(name, loads[members], group.budget, group.sustained)
         for group in constraints.groups
         for name, members in selector.split(group, loads, reach)
     ]
@@ -70,8 +72,8 @@ def _net(design: Design, constraints: Constraints, level: float, parts: dict[flo
     for other, (loads, rows) in parts.items():
         suffix = "" if other == level else f" (net {design.net_name(other)})"
         groups += [row._replace(name=row.name + suffix) for row in rows]
-        if constraints.total is not None and len(loads):
-            totals.append(_Row(TOTAL + suffix, loads, constraints.total))
+        if (constraints.total is not None or constraints.sustained) and len(loads):
+            totals.append(_Row(TOTAL + suffix, loads, constraints.total or _UNLIMITED, constraints.sustained))
     groups += totals
     peak, reverse = (values * constraints.peak_scale for values in (design.loads.peak, design.loads.reverse_peak))
     forward = np.unique(np.concatenate([loads for loads, _ in parts.values()]))
@@ -86,11 +88,22 @@ def _net(design: Design, constraints: Constraints, level: float, parts: dict[flo
     nodes = np.isin(design.node_supply, list(parts))
     injection = sp.hstack([design.injection[:, forward], -design.injection[:, backward]], format="csc")[nodes].tocsc()
     limit = None if constraints.limit is None else drop_limit(design, constraints.limit, level)
-    budgets = Budgets(peaks, matrix, caps, names, len(totals))
+    budgets = Budgets(
+        peaks, matrix, caps, names, len(totals), {k: row.sustained for k, row in enumerate(groups) if row.sustained}
+    )
     return Net(design.net_name(level), level, nodes, columns, injection, budgets, limit, len(forward))
 
 
 def nets_of(grid: Grid, constraints: Constraints) -> list[Net]:
+    """For a static check."""
+    check_verifiable(grid)
+    for budget in constraints.over_time[:1]:
+        message = "budgets over time (sustained and duty) only count under 'verify --dynamic'. Here they are left out."
+        report("needs-dynamic", budget.where, message)
+    return resolve(grid.design, constraints.at_each_instant(), grid.origin, grid.joined_levels)
+
+
+def check_verifiable(grid: Grid) -> None:
     if grid.estimate and not grid.estimate.has_scale:
         raise InputError(
             f"{grid.origin}: this model was learned from voltages alone, so it has a shape but no scale, and its drops "
@@ -103,4 +116,3 @@ def nets_of(grid: Grid, constraints: Constraints) -> list[Net]:
             f"{grid.origin}: the grid has no loads that can vary. If its loads are all resistors, "
             "'sfsgl solve --limit' checks it; if not, is the file complete?"
         )
-    return resolve(grid.design, constraints, grid.origin, grid.joined_levels)

@@ -12,13 +12,12 @@ from contextlib import contextmanager
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from sfsgl_cli.linalg.factor import Factor
 from sfsgl_cli.linalg.pools import blas_threads
 from sfsgl_cli.runtime import __version__
 from sfsgl_cli.runtime.errors import InputError, SolverError
 from sfsgl_cli.runtime.progress import Progress
-from sfsgl_cli.verify.worst_case.batches import Batches, Runner, run_on_threads
-from sfsgl_cli.verify.worst_case.exact import Answer, NetSolver, Shard
+from sfsgl_cli.verify.worst_case.batches import Runner, Sharded, Solver, run_on_threads
+from sfsgl_cli.verify.worst_case.exact import Answer, Shard
 
 _CONNECT_SECONDS, _WORKER_SECONDS = 15, 3600
 _POLL_SECONDS = 1.0
@@ -30,7 +29,7 @@ _SCHEDULER_LOST = "the connection to the Dask scheduler was lost"
 _NETS_KEPT = 2
 """Factors on each worker, so that the last shards of one net do not evict the next."""
 
-_solvers: dict[str, NetSolver] = {}
+_solvers: dict[str, Solver] = {}
 """On a worker: the nets that it has factored, by fingerprint."""
 _factoring = threading.Lock()
 
@@ -139,13 +138,12 @@ def shard_runner(address: str | None, progress: Progress) -> Iterator[Runner]:
     with connect(address, progress) as client:
         sent: dict[str, Any] = {}
 
-        def run(batches: Batches, shards: list[Shard]) -> Iterator[tuple[int, Answer]]:
+        def run(batches: Sharded, shards: list[Shard]) -> Iterator[tuple[int, Answer]]:
             key = batches.fingerprint
             if key not in sent:
                 # The result of a task, unlike scattered data, is made again if the workers that hold it are lost.
-                net = batches.graph, batches.many_solves, batches.net, batches.solver_name, batches.solver.by_load
                 sent.clear()
-                sent[key] = next(spread(client, bytes, [pickle.dumps(net)]))[1]
+                sent[key] = next(spread(client, bytes, [pickle.dumps(batches.recipe())]))[1]
             for index, future in spread(client, _answer, shards, net_key=key, net=sent[key], version=__version__):
                 yield index, result_of(future)
 
@@ -165,8 +163,7 @@ def _answer(shard: Shard, net_key: str, net: bytes, version: str) -> Answer:
         if net_key not in _solvers:
             for old in list(_solvers)[: 1 - _NETS_KEPT or None]:
                 del _solvers[old]
-            graph, many_solves, problem, solver, by_load = pickle.loads(net)
             with blas_threads(1):
-                _solvers[net_key] = NetSolver(problem, Factor(graph, many_solves), solver, by_load)
+                _solvers[net_key] = pickle.loads(net)()
         ready = _solvers[net_key]
     return ready.answer(shard)

@@ -47,6 +47,11 @@ class Triangle:
             *self.arrays, self._panels, block, every if filled is None else filled, every if wanted is None else wanted
         )
 
+    def solve_one(self, right: Vector) -> Vector:
+        """In place, with its rows in `order`."""
+        _solve_one(*self.arrays, right)
+        return right
+
     def solve(self, right: Matrix, threads: int | None = None) -> Matrix:
         right, solution = np.ascontiguousarray(right, dtype=np.float64), np.empty(right.shape)
 
@@ -101,6 +106,19 @@ def _solve(starts: Index, rows: Index, values: Vector, panels: Mask, block: Matr
                 stop = starts[j] + 1 + last - j if width == PANEL else starts[j + 1]
                 gather(block, j, rows, values, starts[j] + 1, stop, 1 / values[starts[j]])
         last -= width
+
+
+@bare_kernel
+def _solve_one(starts: Index, rows: Index, values: Vector, right: Vector) -> None:
+    for j in range(len(right)):
+        right[j] /= values[starts[j]]
+        for p in range(starts[j] + 1, starts[j + 1]):
+            right[rows[p]] -= values[p] * right[j]
+    for j in range(len(right) - 1, -1, -1):
+        total = right[j]
+        for p in range(starts[j] + 1, starts[j + 1]):
+            total -= values[p] * right[rows[p]]
+        right[j] = total / values[starts[j]]
 
 
 @kernel

@@ -2,32 +2,35 @@
 
 import hashlib
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Protocol
 
 import numpy as np
 
 from sfsgl_cli.linalg.backends import backend_name
 from sfsgl_cli.linalg.checked import factor_grid
+from sfsgl_cli.linalg.factor import Factor
 from sfsgl_cli.linalg.lanes import LANES
 from sfsgl_cli.linalg.pools import blas_threads
 from sfsgl_cli.model.arrays import Sparse, Vector
+from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.model.grid import Grid
 from sfsgl_cli.model.results import Timings
 from sfsgl_cli.runtime import __version__
 from sfsgl_cli.runtime.progress import Progress, silent
 from sfsgl_cli.runtime.threads import affordable_threads, parallel_stream, slices
 from sfsgl_cli.verify.request.budgets import Net
-from sfsgl_cli.verify.worst_case.exact import Answer, NetSolver, Shard, solves_by_load
+from sfsgl_cli.verify.worst_case.exact import Answer, Closeness, NetSolver, Shard, solves_by_load
 
 _MANY_PROBES = 1000
 """From this many solves, a better ordering of the factor repays the time that it takes to find."""
 _PROBES_FOR_WIDE_SHARDS = 250
 """Above this, shards of two blocks still leave every thread enough of them."""
 Record = dict[str, np.ndarray]
-Runner = Callable[["Batches", list[Shard]], Iterator[tuple[int, Answer]]]
+Runner = Callable[["Sharded", list[Shard]], Iterator[tuple[int, Answer]]]
 """Answers each shard once, in any order, giving its position in the list."""
 
 
@@ -41,7 +44,7 @@ class Store(Protocol):
     def save(self, key: str, record: Record) -> None: ...
 
 
-def run_on_threads(batches: "Batches", shards: list[Shard]) -> Iterator[tuple[int, Answer]]:
+def run_on_threads(batches: "Sharded", shards: list[Shard]) -> Iterator[tuple[int, Answer]]:
     with blas_threads(1):
         yield from enumerate(parallel_stream(batches.solver.answer, shards, batches.threads))
 
@@ -55,45 +58,57 @@ class Execution:
     progress: Progress = silent
 
 
-class Batches:
-    """One net, factored and ready for probes."""
+class Solver(Protocol):
+    def answer(self, shard: Shard) -> Answer: ...
 
-    def __init__(self, grid: Grid, net: Net, solver: str, planned: int, place: Execution, timings: Timings) -> None:
-        self.net, self.solver_name, self.place, self.timings = net, solver, place, timings
-        place.progress(f"Factoring net {net.name}", 0, 0)
-        began, by_load = time.perf_counter(), solves_by_load(net, planned)
-        self.many_solves = not by_load and bool(net.budgets.can_bind.any()) and planned >= _MANY_PROBES
-        self.factor, self.error = factor_grid(grid, net.nodes, self.many_solves)
-        self.graph = self.factor.graph
-        factored = time.perf_counter()
-        self.solver = NetSolver(net, self.factor, solver, by_load)
-        shared, what = self.factor.bytes + self.solver.shared_bytes, f"{grid.origin}: verifying net {net.name}"
-        self.threads = affordable_threads(shared, self.solver.bytes_a_thread, what)
-        timings.chol += factored - began
-        timings.sol += time.perf_counter() - factored
 
-    @cached_property
+def probes_done(record: Record) -> int:
+    values = record["values"]
+    return int(np.sum(~np.isnan(values.reshape(len(values), -1)[:, 0])))
+
+
+class Sharded(ABC):
+    """One net, ready for probes of the static or of the dynamic kind."""
+
+    net: Net
+    graph: Graph
+    factor: Factor
+    error: float
+    """The relative error of a solve with that factor of the graph."""
+    solver: Solver
+    place: Execution
+    timings: Timings
+    threads: int
+
+    @property
+    @abstractmethod
     def fingerprint(self) -> str:
         """Of everything that an answer depends on, taken from the numbers themselves and not from file names."""
-        graph, budgets = self.graph, self.net.budgets
-        method = f"{__version__} {backend_name()} {self.solver_name} {self.solver.by_load} {self.many_solves}"
-        matrices = (*_parts(self.net.injection), *_parts(budgets.members))
-        return _digest(
-            method, graph.heads, graph.tails, graph.weights, graph.pads, budgets.peak, budgets.caps, *matrices
-        )
 
-    def worst(self, probes: Sparse, step: str | None, known: Vector | None = None) -> tuple[Vector, Vector]:
+    @abstractmethod
+    def recipe(self) -> Callable[[], Solver]:
+        """What makes the same solver on another machine. It can be pickled."""
+
+    @abstractmethod
+    def _shard_width(self, probes: int) -> int: ...
+
+    def worst(
+        self, probes: Sparse, step: str | None, known: Vector | None = None, closeness: Closeness | None = None
+    ) -> tuple[Vector, Vector]:
         """Each probe's worst case, and a *floor*: a lower bound on every node's. `step` names the work, for progress.
 
         The floor comes from the worst patterns of the probes whose results are above `known`, and is zero without it.
+        Over time, which needs a `closeness`, a worst case is a row of two: its lower and its upper bound.
         """
         count, store = probes.shape[1], self.place.store
-        key = _digest(self.fingerprint, *_parts(probes), np.zeros(0) if known is None else known) if store else ""
-        record = (store and store.load(key)) or {"values": np.full(count, np.nan), "floor": np.zeros(self.graph.size)}
+        asked = *sparse_parts(probes), np.zeros(0) if known is None else known
+        key = digest(f"{self.fingerprint} {closeness}", *asked) if store else ""
+        unknown = np.full((count, 2) if closeness else count, np.nan)
+        record = (store and store.load(key)) or {"values": unknown, "floor": np.zeros(self.graph.size)}
         values, floor = record["values"], record["floor"]
         parts = [part for part in slices(count, self._shard_width(count)) if np.isnan(values[part]).any()]
-        shards = [Shard(probes[:, part], None if known is None else known[part]) for part in parts]
-        done, saved = int(np.sum(~np.isnan(values))), time.monotonic()
+        shards = [Shard(probes[:, part], None if known is None else known[part], closeness) for part in parts]
+        done, saved = probes_done(record), time.monotonic()
         try:
             for index, answer in self.place.runner(self, shards):
                 if answer.floor is not None:
@@ -112,6 +127,34 @@ class Batches:
                 store.save(key, record)
         return values, floor
 
+
+class Batches(Sharded):
+    """One net, factored and ready for static probes."""
+
+    solver: NetSolver
+
+    def __init__(self, grid: Grid, net: Net, solver: str, planned: int, place: Execution, timings: Timings) -> None:
+        self.net, self.solver_name, self.place, self.timings = net, solver, place, timings
+        place.progress(f"Factoring net {net.name}", 0, 0)
+        began, by_load = time.perf_counter(), solves_by_load(net, planned)
+        self.many_solves = not by_load and bool(net.budgets.can_bind.any()) and planned >= _MANY_PROBES
+        self.factor, self.error = factor_grid(grid, net.nodes, self.many_solves)
+        self.graph = self.factor.graph
+        factored = time.perf_counter()
+        self.solver = NetSolver(net, self.factor, solver, by_load)
+        shared, what = self.factor.bytes + self.solver.shared_bytes, f"{grid.origin}: verifying net {net.name}"
+        self.threads = affordable_threads(shared, self.solver.bytes_a_thread, what)
+        timings.chol += factored - began
+        timings.sol += time.perf_counter() - factored
+
+    @cached_property
+    def fingerprint(self) -> str:
+        method = f"{self.solver_name} {self.solver.by_load} {self.many_solves}"
+        return fingerprint_of(method, self.net, self.graph)
+
+    def recipe(self) -> Callable[[], Solver]:
+        return partial(_net_solver, self.net, self.graph, self.many_solves, self.solver_name, self.solver.by_load)
+
     def _shard_width(self, probes: int) -> int:
         needs_no_solve_or_lp = self.solver.by_load and self.solver.maximiser.name != "highs"
         if needs_no_solve_or_lp:
@@ -119,12 +162,25 @@ class Batches:
         return 2 * LANES if probes > _PROBES_FOR_WIDE_SHARDS else LANES
 
 
-def _parts(matrix: Sparse) -> tuple[np.ndarray, ...]:
+def _net_solver(net: Net, graph: Graph, many_solves: bool, solver: str, by_load: bool) -> NetSolver:
+    return NetSolver(net, Factor(graph, many_solves), solver, by_load)
+
+
+def fingerprint_of(method: str, net: Net, *graphs: Graph) -> str:
+    budgets = net.budgets
+    arrays = [array for graph in graphs for array in (graph.heads, graph.tails, graph.weights, graph.pads)]
+    arrays += [budgets.peak, budgets.caps, *sparse_parts(net.injection), *sparse_parts(budgets.members)]
+    if meters := net.meters:
+        arrays += [meters.rates, meters.windows, *sparse_parts(meters.members)]
+    return digest(f"{__version__} {backend_name()} {method}", *arrays)
+
+
+def sparse_parts(matrix: Sparse) -> tuple[np.ndarray, ...]:
     return matrix.indptr, matrix.indices, matrix.data
 
 
-def _digest(text: str, *arrays: np.ndarray) -> str:
-    digest = hashlib.sha256(text.encode())
+def digest(text: str, *arrays: np.ndarray) -> str:
+    hashed = hashlib.sha256(text.encode())
     for array in arrays:
-        digest.update(f"|{array.dtype}{array.shape}".encode() + array.tobytes())
-    return digest.hexdigest()[:32]
+        hashed.update(f"|{array.dtype}{array.shape}".encode() + array.tobytes())
+    return hashed.hexdigest()[:32]

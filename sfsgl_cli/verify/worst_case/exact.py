@@ -52,6 +52,19 @@ def solves_by_load(net: Net, probes: int) -> bool:
     return loads <= min(probes, DIRECT_LOADS) and 8 * nodes * loads <= limit("MEMORY_BYTES") / 4
 
 
+@dataclass(frozen=True)
+class Closeness:
+    """How near each other the two bounds of a worst case over time must come: by either measure."""
+
+    share: float
+    amount: float = 0.0
+    work: float = np.inf
+    """Under budgets over time: the most to spend on it, in loads times steps times iterations. 0 seeks no waveform."""
+
+    def allowed(self, lower: float) -> float:
+        return max(self.share * lower, self.amount)
+
+
 @dataclass(frozen=True, eq=False)
 class Shard:
     """Probes to solve together; the unit of work for a thread or a machine."""
@@ -60,6 +73,8 @@ class Shard:
     """A column a probe. Rows past the net's nodes, if any, read the loads themselves."""
     known: Vector | None = None
     """For each probe: if its worst case is above this, its pattern's drops at all nodes go into the floor."""
+    closeness: Closeness | None = None
+    """For a worst case over time."""
 
 
 @dataclass(frozen=True, eq=False)

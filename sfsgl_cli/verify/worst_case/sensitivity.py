@@ -36,14 +36,14 @@ class Adjoint:
         filled = self._triangle.reach(entries[1])
         _place_probes(block, filled, *entries)
         self._triangle.solve_block(block, filled, self._loaded)
-        _read_loads(block, *self._loads, costs)
+        read_loads(block, *self._loads, costs)
 
     def raise_floor(self, patterns: Matrix, floor: Vector) -> None:
         """Raise each node's `floor` to the largest drop that one of the patterns causes there."""
         block = self._block()
         _place_patterns(block, *self._loads, patterns)
         self._triangle.solve_block(block, self._loaded)
-        _raise(block, self._triangle.order, floor)
+        raise_to_block(block, self._triangle.order, floor)
 
 
 class Direct:
@@ -76,7 +76,7 @@ def _place_probes(block: Matrix, filled: Mask, starts: Index, rows: Index, value
 
 
 @kernel
-def _read_loads(block: Matrix, starts: Index, rows: Index, values: Vector, costs: Matrix) -> None:
+def read_loads(block: Matrix, starts: Index, rows: Index, values: Vector, costs: Matrix) -> None:
     """Loads go through a small tile, so that both the block and the costs are visited in runs."""
     tile = np.empty((64, LANES))
     for first in range(0, len(starts) - 1, len(tile)):
@@ -103,7 +103,7 @@ def _place_patterns(block: Matrix, starts: Index, rows: Index, values: Vector, p
 
 
 @vector_kernel
-def _raise(block: Matrix, order: Index, floor: Vector) -> None:
+def raise_to_block(block: Matrix, order: Index, floor: Vector) -> None:
     for j in range(len(order)):
         top = floor[order[j]]
         for lane in range(LANES):

@@ -1,0 +1,120 @@
+"""The functions of time that go with an expansion's terms: the impulse responses of a chain of all-pass filters.
+
+The chain has a section for each shift. Its state `z` follows `z' = F z`, and the functions are `z` times a scale.
+The expansion's last term is the part of the response that comes at once, and is taken from each section's first.
+"""
+
+from dataclasses import dataclass
+from math import comb
+
+import numpy as np
+from numpy.linalg import solve
+from scipy.linalg import block_diag, expm
+
+from sfsgl_cli.model.arrays import Matrix, Vector
+from sfsgl_cli.verify.worst_case.dynamic.survey import Plan
+
+POINTS = 4
+"""On each interval, a function is fitted by a cubic, which is a weighted mean of this many *control points*."""
+_SAMPLES = 32
+_MARGIN = 1.25
+"""On what the cubics miss, which is measured by Simpson's rule."""
+_LENGTHS_KEPT = 256
+
+
+def _bernstein(shares: Vector) -> Matrix:
+    return np.column_stack([comb(POINTS - 1, k) * shares**k * (1 - shares) ** (POINTS - 1 - k) for k in range(POINTS)])
+
+
+def _simpson(parts: int) -> Vector:
+    return np.array([1.0, *[4.0, 2.0] * (parts // 2 - 1), 4.0, 1.0]) / (3 * parts)
+
+
+_WEIGHTS, _AT_SAMPLES = _simpson(_SAMPLES), _bernstein(np.linspace(0, 1, _SAMPLES + 1))
+_FIT = np.linalg.solve(_AT_SAMPLES.T * _WEIGHTS @ _AT_SAMPLES, _AT_SAMPLES.T * _WEIGHTS)
+TALLEST = _bernstein(np.linspace(0, 1, POINTS)).diagonal()
+"""The largest weight that each control point has anywhere in the interval."""
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """Of some intervals of one length."""
+
+    control: Matrix
+    """Intervals by control points by functions."""
+    missed: Vector
+    size: Vector
+    """For each function, the integral of the magnitude: of what the cubics miss, and of the function itself."""
+
+
+class Basis:
+    """`mixing` turns an expansion's terms into those that go with the functions, and with an impulse last."""
+
+    def __init__(self, plan: Plan, rotation: Matrix | None = None) -> None:
+        """An orthogonal `rotation` gives other functions that span the same responses."""
+        shifts = plan.shifts[:-1]
+        self.scale = np.sqrt([shift.gain for shift in shifts for _ in shift.mixes])
+        firsts = np.cumsum([0, *(len(shift.mixes) for shift in shifts)])[:-1]
+        self.start = np.zeros(len(self.scale))
+        self.start[firsts] = self.scale[firsts]
+        self.matrix = -np.tril(np.outer(self.start, self.start), -1) - np.diag(self.start**2 / 2)
+        for first, shift in zip(firsts, shifts):
+            if not shift.is_real:
+                self.matrix[first, first + 1], self.matrix[first + 1, first] = -abs(shift.s), abs(shift.s)
+        self.fastest = max(abs(shift.s) for shift in shifts)
+        rotation = np.eye(len(self.scale)) if rotation is None else rotation
+        self.outputs = self.scale[:, None] * rotation.T
+        """A state times this gives the functions."""
+        self.mixing = block_diag(rotation, 1.0)
+        self.mixing[:-1, -1] = -rotation @ (self.start > 0)
+        self._propagators: dict[float, Matrix] = {}
+
+    def propagator(self, length: float) -> Matrix:
+        """It takes a state to the one that comes `length` later."""
+        key = float(f"{length:.12g}")
+        found = self._propagators.get(key)
+        if found is None:
+            found = expm(self.matrix * key)
+            if len(self._propagators) >= _LENGTHS_KEPT:
+                self._propagators = {}
+            self._propagators[key] = found
+        return found
+
+    def integrals(self, lengths: Vector) -> Matrix:
+        """Of the functions, exactly, over each of these stretches, which follow one another from lag 0."""
+        primitives = self.states(lengths, solve(self.matrix, self.start))
+        return np.diff(primitives, axis=0) @ self.outputs
+
+    def states(self, lengths: Vector, first: Vector) -> Matrix:
+        """The `first` state, and the one after each of these stretches."""
+        states = np.empty((len(lengths) + 1, len(first)))
+        states[0] = first
+        for k, length in enumerate(lengths.tolist()):
+            states[k + 1] = self.propagator(length) @ states[k]
+        return states
+
+    def response(self, lengths: Vector, pushes: Matrix) -> Matrix:
+        """A probe's reading at the start and at the end of each of these stretches, which begin at rest.
+
+        `pushes` has a row for each stretch: its terms, summed over the loads that are held throughout it.
+        """
+        rests = -solve(self.matrix.T, self.outputs @ pushes[:, :-1].T).T  # where the state would come to rest
+        state, stored = np.zeros(len(self.start)), [0.0]
+        for length, rest in zip(lengths.tolist(), rests):
+            state = rest + (state - rest) @ self.propagator(length)
+            stored.append(state @ self.start)
+        return np.column_stack([stored[:-1], stored[1:]]) + pushes[:, -1:]
+
+    def fit(self, states: Matrix, length: float) -> Fit:
+        """On the intervals that begin in these states, which are rows."""
+        samples, onward = np.empty((_SAMPLES + 1, *states.shape)), self.propagator(length / _SAMPLES).T
+        samples[0] = states
+        for k in range(_SAMPLES):
+            samples[k + 1] = samples[k] @ onward
+        flat = (samples @ self.outputs).reshape(_SAMPLES + 1, -1)
+        control = _FIT @ flat
+        missed, size = (
+            length * (_WEIGHTS @ np.abs(values)).reshape(states.shape).sum(axis=0)
+            for values in (flat - _AT_SAMPLES @ control, flat)
+        )
+        return Fit(control.reshape(POINTS, *states.shape).transpose(1, 0, 2), _MARGIN * missed, _MARGIN * size)

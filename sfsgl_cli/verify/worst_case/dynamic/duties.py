@@ -1,0 +1,61 @@
+"""A quick upper bound on what a load with a duty of its own can cause, from one pass over its costs.
+
+Going back from the worst moment, wherever the load's cost is above the prices so far, the difference is put on the span
+that reaches farthest. No cost is then above its price, so the load causes at most the spans' charges at their prices.
+That is close to the truth when a burst at the peak is about as short as a step.
+"""
+
+import numpy as np
+
+from sfsgl_cli.model.arrays import Index, Matrix, Vector
+from sfsgl_cli.runtime.compiled import vector_kernel
+from sfsgl_cli.verify.request.budgets import Meters
+from sfsgl_cli.verify.worst_case.dynamic.basis import POINTS
+from sfsgl_cli.verify.worst_case.dynamic.windows import Rows, Spans
+
+
+class Duties:
+    """The `meters` that have one load each, and those `loads`. Of a load's several, only the first is here."""
+
+    def __init__(self, meters: Meters, rows: Rows, knots: Vector) -> None:
+        single = np.flatnonzero(meters.members.getnnz(axis=1) == 1)
+        loads, first = np.unique(meters.members.indices[meters.members.indptr[single]], return_index=True)
+        self.meters, self.loads = single[first], loads.astype(np.int64)
+        self._kind, self._spans, self._caps = rows.kind[self.meters], rows.spans, rows.span_caps[self.meters]
+        self._widths = np.diff(knots) / POINTS
+
+    def prices(self, hull: Matrix) -> Matrix:
+        """A row for each meter and a column a span. `hull` has a row for each control point and a column a load."""
+        return _cover(_highest(hull, self._widths), self.loads, self._kind, self._spans, self._caps.shape[1])
+
+    def bounds(self, hull: Matrix) -> Vector:
+        return np.einsum("ij,ij->i", self.prices(hull), self._caps)
+
+
+@vector_kernel
+def _highest(hull: Matrix, widths: Vector) -> Matrix:
+    """In each interval, each load's highest cost for a unit of charge, or zero."""
+    highest = np.zeros((len(widths), hull.shape[1]))
+    for point in range(len(hull)):
+        row, scale = highest[point // POINTS], 1 / widths[point // POINTS]
+        for load in range(len(row)):
+            row[load] = max(row[load], hull[point, load] * scale)
+    return highest
+
+
+@vector_kernel
+def _cover(highest: Matrix, loads: Index, kind: Index, spans: Spans, most: int) -> Matrix:
+    prices, first, stop = np.zeros((len(loads), most)), spans.first, spans.stop
+    for k in range(len(loads)):
+        base, count = spans.starts[kind[k]], spans.starts[kind[k] + 1] - spans.starts[kind[k]]
+        oldest, newest, level = 0, 0, 0.0
+        for interval in range(len(highest)):
+            while stop[base + oldest] <= interval:
+                level -= prices[k, oldest]
+                oldest += 1
+            while newest + 1 < count and first[base + newest + 1] <= interval:
+                newest += 1
+            short = max(highest[interval, loads[k]] - level, 0.0)
+            prices[k, newest] += short
+            level += short
+    return prices

@@ -1,0 +1,161 @@
+"""Bound one probe's worst case on finer and finer steps, until the bounds are close enough or the work is spent."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import ceil, log2
+
+import numpy as np
+
+from sfsgl_cli.model.arrays import Matrix
+from sfsgl_cli.verify.worst_case.dynamic.found import Found, weighted_sizes
+from sfsgl_cli.verify.worst_case.dynamic.frame import Allowed, Frame
+from sfsgl_cli.verify.worst_case.dynamic.instant import bound_by_instants
+from sfsgl_cli.verify.worst_case.dynamic.steps import Steps
+from sfsgl_cli.verify.worst_case.dynamic.survey import Plan
+from sfsgl_cli.verify.worst_case.dynamic.windowed import Search
+from sfsgl_cli.verify.worst_case.exact import Closeness
+
+_FIRST_GAP = 0.008
+"""What the coarsest steps usually leave under budgets at each instant. Each rung about halves it."""
+_MOST_RUNGS_AT_ONCE, _MOST_RUNGS = 4, 24
+_STALLED = 0.8
+"""A finer rung that leaves more than this share of the gap does not suit the probe, which then gets its own frame."""
+_MOST_STEPS, _MOST_WINDOWED_STEPS = 500_000, 20_000
+_FIRST_ITERATIONS, _MOST_ITERATIONS = 20, 2560
+_OVERHEAD = 12
+"""Setting a search up, and trying its prices and waveform, each cost about so many iterations."""
+_LEAST_LOADS = 30
+"""An iteration on fewer loads is hardly quicker."""
+_SETTLED = 0.25
+"""A search has done what its steps allow once its own program's bounds are within this share of the gap."""
+LEAST_SEARCH = 2 * _OVERHEAD + _FIRST_ITERATIONS
+
+
+def work_of(loads: int, steps: int, iterations: int) -> float:
+    return float(max(loads, _LEAST_LOADS) * steps * iterations)
+
+
+@dataclass(frozen=True, eq=False)
+class Attempt:
+    """Bounds on the largest reading in one direction, with every error allowed for."""
+
+    found: Found
+    frame: Frame
+    steps: Steps
+    terms: Matrix
+    slack: float
+    error: float
+
+    @staticmethod
+    def of(found: Found, frame: Frame, steps: Steps, terms: Matrix, peak: Matrix) -> "Attempt":
+        sizes = weighted_sizes(terms, peak)
+        return Attempt(found, frame, steps, terms, float(sizes @ steps.slack), float(sizes @ steps.error))
+
+    @property
+    def lower(self) -> float:
+        return max(self.found.lower - self.error, 0.0)
+
+    @property
+    def upper(self) -> float:
+        return self.found.upper + self.slack
+
+    @property
+    def gap(self) -> float:
+        return self.upper - self.lower
+
+    @property
+    def is_final(self) -> bool:
+        """The expansion's own error is most of the gap, so finer steps would not help."""
+        return self.gap <= 3 * self.error
+
+
+class Refinement:
+    """Of one probe, whose terms are `raw`. A reading counts in either direction."""
+
+    def __init__(
+        self, plan: Plan, allowed: Allowed, shared: Frame, raw: Matrix, closeness: Closeness, in_full: bool = False
+    ) -> None:
+        self._plan, self._allowed, self._shared, self._raw = plan, allowed, shared, raw
+        self._closeness, self._in_full, self._peak = closeness, in_full, allowed.budgets.peak
+        self._work_left = closeness.work
+        self._uppers = [np.inf, np.inf]
+        self.best: Attempt | None = None
+        """The one with the highest lower bound; None if no waveform was sought."""
+
+    @property
+    def lower(self) -> float:
+        return self.best.lower if self.best else 0.0
+
+    @property
+    def upper(self) -> float:
+        return max(self._uppers)
+
+    def run(self) -> "Refinement":
+        """Work on whichever direction has the higher upper bound."""
+        attempts_of = self._by_instants
+        if self._allowed.meters:
+            attempts_of = self._by_windows
+            self._bound_quickly()
+        sides = [attempts_of(sign) for sign in (1.0, -1.0)] if self._closeness.work else []
+        while sides and (not self.best or self.upper - self.lower > self._closeness.allowed(self.lower)):
+            side = int(self._uppers[1] > self._uppers[0])
+            if (attempt := next(sides[side], None)) is None:
+                break
+            self._uppers[side] = min(self._uppers[side], attempt.upper)
+            self._uppers[1 - side] = min(self._uppers[1 - side], attempt.found.opposite + attempt.slack)
+            if not self.best or attempt.lower > self.best.lower:
+                self.best = attempt
+        return self
+
+    def _bound_quickly(self) -> None:
+        problem, terms = self._shared.windowed(0), self._shared.basis.mixing @ self._raw
+        slack = float(weighted_sizes(terms, self._peak) @ problem.steps.slack)
+        self._uppers = [bound + slack for bound in problem.quick_bounds(terms)]
+
+    def _frames(self) -> Iterator[Frame]:
+        yield self._shared
+        yield Frame(self._plan, self._allowed, [self._raw])
+
+    def _by_instants(self, sign: float) -> Iterator[Attempt]:
+        closeness = self._closeness
+        first = 0 if closeness.amount else max(ceil(log2(_FIRST_GAP / closeness.share)), 0)
+        for frame in self._frames():
+            terms, rung, last_gap = (sign * frame.basis.mixing) @ self._raw, 0, np.inf
+            while rung < first and frame.count(rung + 1) <= _MOST_STEPS:
+                rung += 1
+            while rung <= _MOST_RUNGS and (last_gap == np.inf or frame.count(rung) <= _MOST_STEPS):
+                steps = frame.steps(rung)
+                found = bound_by_instants(terms, steps, self._allowed.maximiser, self._peak, self._in_full)
+                yield (attempt := Attempt.of(found, frame, steps, terms, self._peak))
+                if attempt.is_final:
+                    return
+                if attempt.gap > _STALLED * last_gap and frame is self._shared:
+                    break
+                excess = attempt.gap / max(closeness.allowed(self.lower), attempt.gap / 2**_MOST_RUNGS_AT_ONCE)
+                rung, last_gap = rung + max(ceil(log2(excess)), 1), attempt.gap
+
+    def _by_windows(self, sign: float) -> Iterator[Attempt]:
+        """The lattice of the windows halves its intervals, so every second rung is used."""
+        frame = self._shared
+        terms = (sign * frame.basis.mixing) @ self._raw
+        for rung in range(0, _MOST_RUNGS, 2):
+            count = frame.count(rung)
+            if rung and (count > _MOST_WINDOWED_STEPS or not self._can_afford(count, 2 * LEAST_SEARCH)):
+                return
+            problem, iterations = frame.windowed(rung), _FIRST_ITERATIONS
+            search = Search(problem, terms)
+            self._work_left -= work_of(len(self._peak), count, _OVERHEAD)
+            while True:
+                search.advance(iterations)
+                self._work_left -= work_of(len(self._peak), count, iterations + _OVERHEAD)
+                attempt = Attempt.of(search.found(self._in_full), frame, problem.steps, terms, self._peak)
+                yield attempt
+                if attempt.is_final:
+                    return
+                iterations *= 2
+                is_settled = abs(search.upper - search.relaxed) <= _SETTLED * attempt.gap
+                if is_settled or iterations > _MOST_ITERATIONS or not self._can_afford(count, iterations):
+                    break
+
+    def _can_afford(self, steps: int, iterations: int) -> bool:
+        return work_of(len(self._peak), steps, iterations) <= self._work_left

@@ -1,0 +1,108 @@
+"""Worst cases over all waveforms in one net: the counterpart of `exact.NetSolver`."""
+
+import time
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from sfsgl_cli.linalg.lanes import LANES
+from sfsgl_cli.linalg.network import Network
+from sfsgl_cli.model.arrays import Matrix, Sparse, Vector
+from sfsgl_cli.runtime.limits import limit
+from sfsgl_cli.runtime.threads import slices
+from sfsgl_cli.verify.request.budgets import Net
+from sfsgl_cli.verify.worst_case.dynamic.expansion import ByLoad, ByProbe, term_count
+from sfsgl_cli.verify.worst_case.dynamic.frame import Allowed, Frame
+from sfsgl_cli.verify.worst_case.dynamic.refining import Attempt, Refinement
+from sfsgl_cli.verify.worst_case.dynamic.shifts import ShiftedSolver
+from sfsgl_cli.verify.worst_case.dynamic.survey import Plan, survey
+from sfsgl_cli.verify.worst_case.exact import Answer, Closeness, Shard, maximiser_for, node_probes
+
+_MOST_DIRECT_LOADS = 256
+"""With more, the responses of all nodes to all loads would no longer be a few numbers a node."""
+_TYPICAL_PROBES = 16
+_MANY_PROBES = 100
+"""From this many, a better ordering of the factors repays the time that it takes to find."""
+
+
+@dataclass(frozen=True, eq=False)
+class WorstWave:
+    """The waveform behind one node's lower bound. Steps are in the order of time, and loads in the net's."""
+
+    reached: float
+    lengths: Vector
+    changes: Sparse
+    """Steps by loads, each row less the one before it."""
+    response: Matrix
+    """The node's drop at the start and at the end of each step."""
+    pattern: Vector
+    """At the worst moment."""
+    caused: Vector
+    """By each load."""
+    prices: Vector
+    sustained_prices: Vector
+
+
+class DynamicSolver:
+    """`net.injection` has a row for each of the network's. `planned` is about how many probes will be asked for."""
+
+    def __init__(self, net: Net, network: Network, solver: str, planned: int, plan: Plan | None = None) -> None:
+        maximiser = maximiser_for(net.budgets, solver)
+        self._order = order = maximiser.order
+        budgets = replace(net.budgets, peak=net.budgets.peak[order], members=net.budgets.members[:, order])
+        meters = net.meters and replace(net.meters, members=net.meters.members[:, order])
+        self.allowed = Allowed(budgets, meters, maximiser)
+        sign = -1.0 if (net.injection @ net.budgets.peak).sum() < 0 else 1.0
+        injection = sp.csc_matrix(net.injection[:, order] * sign)
+
+        self._size, loads = injection.shape
+        shifted = ShiftedSolver(network, many_solves=planned >= _MANY_PROBES)
+        self.plan = plan or survey(network, shifted)
+        terms = term_count(self.plan)
+        direct_bytes = 8 * self._size * loads * terms
+        self.by_load = loads <= min(planned, _MOST_DIRECT_LOADS) and direct_bytes <= limit("MEMORY_BYTES") / 4
+        self._runs = ByProbe(shifted, self.plan, injection)
+        self._expansion = ByLoad(shifted, self.plan, injection) if self.by_load else self._runs
+        self.shared_bytes = shifted.bytes + direct_bytes * self.by_load
+        self.bytes_a_thread = 8 * LANES * (4 * self._size + 3 * terms * loads)
+
+        typical = np.random.default_rng(0).permutation(self._size)[:_TYPICAL_PROBES]
+        responses = [raw.copy() for raw in self._expansion.terms(node_probes(typical, self._size))]
+        self.frame = Frame(self.plan, self.allowed, responses)
+
+    def answer(self, shard: Shard) -> Answer:
+        """Its values have a row for each probe: the lower and the upper bound."""
+        assert shard.closeness is not None
+        began, maximising = time.perf_counter(), 0.0
+        values, useful = np.empty((shard.probes.shape[1], 2)), list[Attempt]()
+        for k, raw in enumerate(self._expansion.terms(shard.probes)):
+            solved = time.perf_counter()
+            result = Refinement(self.plan, self.allowed, self.frame, raw, shard.closeness).run()
+            values[k] = result.lower, result.upper
+            maximising += time.perf_counter() - solved
+            if result.best and shard.known is not None and result.lower > shard.known[k]:
+                useful.append(result.best)
+        floor = self._floor(useful) if useful else None
+        return Answer(values, floor, time.perf_counter() - began - maximising, maximising)
+
+    def _floor(self, attempts: list[Attempt]) -> Vector:
+        floor = np.zeros(self._size)
+        for part in slices(len(attempts), LANES):
+            self._runs.raise_floor([one.frame.basis.mixing.T @ one.found.drive for one in attempts[part]], floor)
+        return np.maximum(floor - max(attempt.error for attempt in attempts), 0.0)
+
+    def worst_case(self, node: int, closeness: Closeness) -> WorstWave:
+        raw = next(self._expansion.terms(node_probes(np.array([node]), self._size)))
+        best = Refinement(self.plan, self.allowed, self.frame, raw, closeness, in_full=True).run().best
+        assert best and best.found.changes is not None and best.found.prices
+        by_lag, back = sp.csr_matrix(best.found.changes), np.argsort(self._order)
+        changes = sp.vstack([sp.csr_matrix(by_lag.sum(axis=0)), -by_lag[:0:-1]], format="csr")
+        lengths = best.steps.lengths[::-1]
+        response = best.frame.basis.response(lengths, np.cumsum(changes @ best.terms.T, axis=0))
+        last_two = np.cumsum(by_lag[:2].toarray(), axis=0)
+        pattern = last_two[np.argmax(np.sum(best.steps.held[:2] @ best.terms * last_two, axis=1))]
+        caused = np.sum(best.found.drive * best.terms, axis=0)
+        return WorstWave(
+            best.lower, lengths, changes[:, back], response, pattern[back], caused[back], *best.found.prices
+        )

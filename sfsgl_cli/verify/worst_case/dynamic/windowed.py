@@ -1,0 +1,169 @@
+"""Under budgets over time, the steps compete for each meter's charge.
+
+With prices on the meters' rows they are independent again, and the best patterns at those prices bound the worst case
+from above. The iteration that finds the prices also finds a waveform, which is cut down until every window allows it.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from sfsgl_cli.model.arrays import Index, Matrix, Vector
+from sfsgl_cli.runtime.compiled import kernel, vector_kernel
+from sfsgl_cli.runtime.limits import require_memory
+from sfsgl_cli.verify.request.budgets import Budgets, Meters
+from sfsgl_cli.verify.worst_case.dynamic.basis import POINTS
+from sfsgl_cli.verify.worst_case.dynamic.duties import Duties
+from sfsgl_cli.verify.worst_case.dynamic.found import Found
+from sfsgl_cli.verify.worst_case.dynamic.pricing import Groups, Loads, Metering, Priced, iterate, prices_by_point
+from sfsgl_cli.verify.worst_case.dynamic.steps import Steps
+from sfsgl_cli.verify.worst_case.dynamic.trimming import Trimmer, member_lists
+from sfsgl_cli.verify.worst_case.dynamic.windows import Spans, rows_of
+from sfsgl_cli.verify.worst_case.exact import Maximiser
+
+_STRIDE, _STRIDE_WITH_DUTY = 0.3, 1.0
+"""A load moves by this many times its peak in an iteration, if its cost is all profit. A duty's prices start close."""
+_COMMON_SHARE = 0.2
+"""A load's cost counts as at least this share of the mean cost, since the prices that it meets may be that high."""
+_FIRST_PRICES = 0.9
+"""Of those of the quick bound, at which no load would have a profit to begin with."""
+_ARRAYS = 16
+"""About so many arrays of loads by steps are alive in a search."""
+
+
+class WindowedProblem:
+    """What is the same for all probes on one set of steps. `budgets` and `meters` are in the maximiser's order."""
+
+    def __init__(self, budgets: Budgets, meters: Meters, maximiser: Maximiser, steps: Steps) -> None:
+        self.steps, self.maximiser, self.meters, self.peak = steps, maximiser, meters, budgets.peak
+        loads, count = len(self.peak), len(steps.lengths)
+        require_memory(8.0 * _ARRAYS * loads * count, f"Following {loads:,} loads through {count:,} steps")
+        self.rows, self.widths = (
+            rows_of(meters, budgets.peak, steps.knots),
+            np.repeat(np.diff(steps.knots) / POINTS, POINTS),
+        )
+        self.groups, self.caps = budgets.members[budgets.can_bind], budgets.caps[budgets.can_bind]
+        self.of_loads = sp.csr_matrix(self.groups.T), sp.csr_matrix(meters.members.T)
+        is_shared = meters.members.getnnz(axis=1) > 1
+        slot = np.where(is_shared, np.cumsum(is_shared) - 1, -1)
+        self.metering = Metering(*member_lists(self.of_loads[1]), np.flatnonzero(is_shared), slot, self.rows.kind)
+        self.families = self.groups.getnnz(axis=0) + meters.members.getnnz(axis=0)
+        """For each load, the number of groups and meters that it is in."""
+        self.duties = Duties(meters, self.rows, steps.knots)
+        self.trimmer = Trimmer(budgets.peak, self.groups, self.caps, meters, steps.edges)
+
+    def quick_bounds(self, terms: Matrix) -> tuple[float, float]:
+        """On the largest reading, and on the largest negative one, with no search."""
+        hull = self.steps.hull @ terms
+        return self._quick_bound(hull), self._quick_bound(-hull)
+
+    def _quick_bound(self, hull: Matrix) -> float:
+        """Loads that their duties hold back are bounded by those, and the others by the budgets at each instant."""
+        by_duty, loads = self.duties.bounds(hull[1:]), self.duties.loads
+        is_held_back = by_duty <= _positive_sums(hull[1:])[loads] * self.peak[loads]
+        is_free = np.ones(len(self.peak), bool)
+        is_free[loads[is_held_back]] = False
+        costs = np.vstack([hull[:1], hull[1:] * is_free]) if is_free.any() else hull[:1]
+        return float(by_duty[is_held_back].sum() + self.maximiser.maximise(costs, np.empty_like(costs)).sum())
+
+
+class Search:
+    """For one probe. `lower` and `upper` close in with each `advance`."""
+
+    def __init__(self, problem: WindowedProblem, terms: Matrix) -> None:
+        self._problem, steps, rows = problem, problem.steps, problem.rows
+        self._hull, self._held = steps.hull @ terms, steps.held @ terms
+        costs, reach = np.ascontiguousarray(self._hull[1:].T / problem.widths), _STRIDE * problem.peak
+        reach[problem.duties.loads] *= _STRIDE_WITH_DUTY / _STRIDE
+        strides = _strides(costs, problem.peak, reach)
+        values, sums = np.zeros((2, *costs.shape))
+        active = np.flatnonzero(strides.any(axis=1))
+        self._loads = Loads(costs, strides, problem.peak, problem.widths, values, sums, active)
+
+        # These strides of the prices keep the iteration stable (Pock and Chambolle's diagonal preconditioning).
+        weighed = strides * problem.families[:, None]
+        group_strides = _inverse(problem.groups @ weighed)
+        of_loads = member_lists(problem.of_loads[0])
+        self._groups = Groups(*of_loads, problem.caps, group_strides, np.zeros(group_strides.shape))
+        by_point = (problem.meters.members @ weighed) * rows.crowding[rows.kind] * problem.widths
+        by_span = _span_sums(by_point, rows.kind, rows.spans, rows.span_caps.shape[1])
+        self._by_span = _priced(rows.span_caps, _inverse(by_span))
+        self._by_point = _priced(rows.point_caps, _inverse(by_point))
+        self._by_span.prices[problem.duties.meters] = _FIRST_PRICES * problem.duties.prices(self._hull[1:])
+        self.lower, self.upper = -np.inf, np.inf
+        self.relaxed = -np.inf
+        """What the last iterations' waveform came to before it was trimmed. It tends to `upper`."""
+
+    def advance(self, iterations: int) -> None:
+        """The means over these iterations are tried as prices and as a waveform."""
+        problem, rows = self._problem, self._problem.rows
+        for sums in (self._loads.sums, self._by_span.sums, self._by_point.sums):
+            sums[:] = 0.0
+        iterate(iterations, self._loads, self._groups, problem.metering, rows.spans, self._by_span, self._by_point)
+        x = np.empty(self._hull.shape)
+        x[0] = self._price(self._by_span.sums / iterations, self._by_point.sums / iterations)
+        np.divide(self._loads.sums.T, iterations, out=x[1:])
+        self.relaxed = float(np.vdot(self._hull, x))
+        problem.trimmer.trim(x, self._held)
+        if (value := float(np.vdot(self._held, x))) > self.lower:
+            self.lower, self._waveform = value, x
+
+    def _price(self, span_prices: Matrix, point_prices: Matrix) -> Vector:
+        """Lower the upper bound with these prices, if they can. Returns the best pattern for the worst moment."""
+        problem, rows = self._problem, self._problem.rows
+        paid = problem.of_loads[1] @ prices_by_point(rows.kind, rows.spans, span_prices, point_prices)
+        costs = self._hull.copy()
+        costs[1:] -= (paid * problem.widths).T
+        patterns = np.empty_like(costs)
+        by_meter = np.einsum("ij,ij->i", span_prices, rows.span_caps)
+        by_meter += np.einsum("ij,ij->i", point_prices, rows.point_caps)
+        bound = float(problem.maximiser.maximise(costs, patterns).sum() + by_meter.sum())
+        if bound < self.upper:
+            self.upper, self._costs, self._by_meter = bound, costs, by_meter
+        return patterns[0]
+
+    def found(self, in_full: bool) -> Found:
+        problem = self._problem
+        found = Found(self.lower, self.upper, problem.steps.held.T @ self._waveform)
+        if not in_full:
+            return found
+        changes = sp.csr_matrix(np.diff(self._waveform, axis=0, prepend=0.0))
+        sustained = (self._by_meter / problem.meters.rates)[: len(problem.meters.names)]
+        prices = np.sum([problem.maximiser.prices(costs) for costs in self._costs], axis=0), sustained
+        return replace(found, changes=changes, prices=prices)
+
+
+def _priced(caps: Matrix, strides: Matrix) -> Priced:
+    return Priced(caps, strides, *np.zeros((2, *caps.shape)))
+
+
+def _inverse(values: Matrix) -> Matrix:
+    return np.divide(1.0, values, out=np.zeros(values.shape), where=values > 0)
+
+
+def _strides(costs: Matrix, peak: Vector, reach: Vector) -> Matrix:
+    """A load with no profit at a control point stays off there, and so takes no part in setting the prices."""
+    gains = np.maximum(costs, 0.0)
+    common = _COMMON_SHARE * (peak @ gains) / peak.sum()
+    return np.divide(reach[:, None], gains + common, out=np.zeros(costs.shape), where=gains > 0)
+
+
+@vector_kernel
+def _positive_sums(costs: Matrix) -> Vector:
+    sums = np.zeros(costs.shape[1])
+    for row in costs:
+        for load in range(len(row)):
+            sums[load] += max(row[load], 0.0)
+    return sums
+
+
+@kernel
+def _span_sums(by_point: Matrix, kind: Index, spans: Spans, most: int) -> Matrix:
+    sums, so_far = np.zeros((len(kind), most)), np.zeros(by_point.shape[1] + 1)
+    for meter in range(len(kind)):
+        for p in range(by_point.shape[1]):
+            so_far[p + 1] = so_far[p] + by_point[meter, p]
+        for row, span in enumerate(range(spans.starts[kind[meter]], spans.starts[kind[meter] + 1])):
+            sums[meter, row] = so_far[POINTS * spans.stop[span]] - so_far[POINTS * spans.first[span]]
+    return sums

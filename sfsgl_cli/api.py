@@ -8,7 +8,7 @@ from typing import Any
 from sfsgl_cli.formats import grids
 from sfsgl_cli.formats.measurements import npz as measurements
 from sfsgl_cli.formats.spice.writer import write_deck
-from sfsgl_cli.jobs import batch, simulate, verify
+from sfsgl_cli.jobs import batch, simulate, transient, verify
 from sfsgl_cli.jobs.compare import figures_of
 from sfsgl_cli.jobs.verify_options import VerifyOptions
 from sfsgl_cli.learn import driver
@@ -16,7 +16,7 @@ from sfsgl_cli.learn.options import LearnOptions
 from sfsgl_cli.model.constraints import Constraints
 from sfsgl_cli.model.grid import Grid
 from sfsgl_cli.model.measurements import Measurements
-from sfsgl_cli.model.results import Solution, Verification
+from sfsgl_cli.model.results import Solution, Transient, Verification
 from sfsgl_cli.model.verdict import Policy
 from sfsgl_cli.simulate.static import solve_static
 from sfsgl_cli.verify import compare
@@ -48,6 +48,13 @@ def solve_grid(grid: Grid) -> Solution:
     return solve_static(grid)
 
 
+def solve_transient(grid: Grid, **options: Any) -> Transient:
+    """The options are `currents`, `step`, `stop` and `nodes`. All values are kept: choose a large grid's nodes."""
+    if options.get("currents"):
+        options["currents"] = Path(options["currents"])
+    return transient.transient_of(grid, transient.TransientOptions(**options))
+
+
 def simulate_grid(grid: Grid, **options: Any) -> Measurements:
     return simulate.simulate_grid(grid, simulate.SimulateOptions(**options))
 
@@ -71,9 +78,12 @@ def verify_grid(
     seed: int = 0,
     waive: str | Iterable[str] = (),
     strict: bool = False,
+    dynamic: bool = False,
+    effort: float = 1.0,
 ) -> Verification:
     options = VerifyOptions(None, nodes, gap, None, solver, edges, edge_limit, cell_peak=cell_peak, seed=seed)
     options = replace(options, waive=Policy.parse(waive, where="waive").waive, strict=strict)
+    options = replace(options, dynamic=dynamic, effort=effort)
     return verify.verify_with(grid, _constraints(constraints, limit), options, Execution())[0]
 
 

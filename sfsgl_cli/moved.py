@@ -70,6 +70,8 @@ MOVED = {
     "verify.budgets": "verify.request.budgets",
     "verify.crossing": "verify.worst_case.crossing",
     "verify.draft": "verify.advice.draft",
+    "verify.driver:check_nodes": "verify.all_nodes.nodes:check_nodes",
+    "verify.driver:nets_of": "verify.request.resolve:nets_of",
     "verify.driver:sample_names": "verify.request.scope:sample_names",
     "verify.edges": "verify.results.edges",
     "verify.exact": "verify.worst_case.exact",

@@ -15,7 +15,7 @@ def worst_millivolts(sfsgl, cards, *options, status=0):
 
 def run_with_reading_replaced(replacement, *arguments, **options):
     """The command in a process of its own, with reading a grid replaced."""
-    program = f"import sfsgl_cli.jobs.verify as v, ctypes, time\nv.read_grid = lambda *given: {replacement}\n"
+    program = f"import sfsgl_cli.jobs.verify as v, ctypes, time\nv.read_grid = lambda *given, **named: {replacement}\n"
     program += "from sfsgl_cli.commands.main import main\nmain()"
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     return subprocess.Popen([sys.executable, "-c", program, *arguments], **pipes, **options)

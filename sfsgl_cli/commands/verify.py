@@ -14,10 +14,12 @@ from sfsgl_cli.model.verdict import STATUS
 @click.argument("grid", type=FILE)
 @shared.constraints_option
 @click.option("-o", "--output", type=FILE, help="The folder for nodes.csv, summary.json and the rest.")
+@click.option("--dynamic", is_flag=True, help="Over all waveforms, with capacitors, inductors and budgets over time.")
 @click.option("--nodes", metavar="all|COUNT|FILE", default="all", help="Bound all, or solve some exactly.")
 @click.option(
     "--gap", metavar="SHARE", default="1%", help="The most that a node's bounds may differ, of the worst drop."
 )
+@click.option("--effort", type=shared.POSITIVE, default=1.0, help="Multiply the work that budgets over time may take.")
 @click.option("--limit", metavar="LIMIT", help="Like 5%, 90mV, 85C or 358K. Overrides the constraints file.")
 @click.option(
     "--solver", type=click.Choice(["auto", "highs"]), default="auto", help="auto: HiGHS only if groups cross."

@@ -50,6 +50,7 @@ class Baseline:
     drop: Vector
     lowest: Vector
     highest: Vector
+    is_dynamic: bool = False
 
     def compare(self, result: Verification, either_way: bool) -> Regressions:
         before = self.drop[result.checked]
@@ -57,6 +58,9 @@ class Baseline:
             raise InputError(
                 f"{self.path}: the baseline has none of the nodes checked, so there is nothing to compare."
             )
+        if self.is_dynamic != result.is_dynamic:
+            kinds = ("dynamic", "static") if self.is_dynamic else ("static", "dynamic")
+            report("baseline-kind", self.path, "the baseline is of a {} check, and this one is {}.".format(*kinds))
         if new := int(np.isnan(before).sum()):
             report(
                 "baseline-gaps",
@@ -91,4 +95,5 @@ def read_baseline(path: Path, design: Design, tolerance: Quantity) -> Baseline:
         raise InputError(f"{path}:{sheet.lines[k]}: a value is missing. Is the file cut short?")
     rows = Names.of(sheet.names(labels.index("node"))).find(design.names)
     slack = (tolerance.value * upper if tolerance.unit == "%" else abs(tolerance.value)) + _ROUNDING * upper.max()
-    return Baseline(path, *(np.append(values, np.nan)[rows] for values in (upper, lower - slack, upper + slack)))
+    drop, lowest, highest = (np.append(values, np.nan)[rows] for values in (upper, lower - slack, upper + slack))
+    return Baseline(path, drop, lowest, highest, "static_drop" in labels)

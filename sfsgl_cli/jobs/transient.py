@@ -18,7 +18,7 @@ from sfsgl_cli.model.dynamics import Run
 from sfsgl_cli.model.grid import Grid
 from sfsgl_cli.model.names import Names
 from sfsgl_cli.model.quantity import parse_seconds
-from sfsgl_cli.model.results import Solution
+from sfsgl_cli.model.results import Solution, Transient
 from sfsgl_cli.runtime.errors import InputError, excerpt
 from sfsgl_cli.runtime.findings import merged, recorded
 from sfsgl_cli.runtime.limits import require_memory
@@ -74,6 +74,16 @@ def prepare(grid: Grid, options: TransientOptions, progress: Progress = silent) 
     names = _chosen_names(grid, options.nodes, run)
     schedule = _schedule(grid.origin, replace(run, step=step or run.step, stop=stop or run.stop), log)
     return Prepared(Simulation(grid, schedule, progress), names, log.began if log else 0.0)
+
+
+def transient_of(grid: Grid, options: TransientOptions) -> Transient:
+    prepared = prepare(grid, options)
+    outputs, names = prepared.simulation.schedule.outputs, prepared.names
+    require_memory(16.0 * len(outputs) * len(names), f"{grid.origin}: keeping {len(names):,} nodes at every step")
+    times, values = zip(*prepared.simulation.values(names))
+    return Transient(
+        prepared.began + np.array(times), grid.design.names.take(names), np.array(values), prepared.extremes()
+    )
 
 
 def _with_sampling_interval(grid: Grid, run: Run, interval: float) -> tuple[Grid, Run]:

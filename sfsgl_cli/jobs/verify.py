@@ -16,6 +16,7 @@ from sfsgl_cli.formats.results.folder import (
 from sfsgl_cli.formats.results.summary import Summary, file_hashes, summarise
 from sfsgl_cli.formats.results.unconnected import listing_unconnected
 from sfsgl_cli.formats.results.verification import write_tables, write_worst_case
+from sfsgl_cli.formats.results.waveform import write_worst_waveform
 from sfsgl_cli.formats.yaml.constraints import read_constraints
 from sfsgl_cli.jobs.baseline import Baseline, Regressions, read_baseline
 from sfsgl_cli.jobs.checkpoints import Checkpoints
@@ -82,7 +83,7 @@ def verify_files(
         constraints = constraints_of(options.constraints, options.limit)
         policy = constraints.policy | options.parsed.policy  # a mistyped option is refused before the long read
         with recorded(policy.waive), shard_runner(scheduler, progress) as runner:
-            grid = _read(source, folder, progress)
+            grid = _read(source, folder, progress, options.dynamic)
             inputs = [*grid.files, *options.files()]
             if folder:
                 check_writable(folder / "nodes.csv", inputs)
@@ -100,9 +101,9 @@ def verify_files(
     return summary
 
 
-def _read(source: GridSource, folder: Path | None, progress: Progress) -> Grid:
+def _read(source: GridSource, folder: Path | None, progress: Progress, over_time: bool) -> Grid:
     with listing_unconnected(folder and folder / "unconnected.csv", lambda: replace_unconnected(folder or Path())):
-        return read_grid(source, progress)
+        return read_grid(source, progress, over_time=over_time)
 
 
 def _write_results(
@@ -112,8 +113,11 @@ def _write_results(
     write_tables(folder, result, places)
     if regressions:
         regressions.write(folder / "regressions.csv")
-    for net in result.nets if options.decks else ():
-        write_worst_case(folder, result.grid, net)
+    for net, figures in zip(result.nets if options.decks else (), summary["nets"]):
+        if net.over_time:
+            figures |= write_worst_waveform(folder, result.grid, net, net.over_time)
+        else:
+            write_worst_case(folder, result.grid, net)
     if options.html:
         from sfsgl_cli.report.html import write_report
 

@@ -1,7 +1,7 @@
 """The options of `verify` as users write them, and the same checked and turned into typed values."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -56,6 +56,8 @@ class VerifyOptions:
     seed: int = 0
     waive: tuple[str, ...] = ()
     strict: bool = False
+    dynamic: bool = False
+    effort: float = 1.0
 
     def files(self) -> list[Path]:
         """The inputs besides the grid."""
@@ -68,6 +70,10 @@ class VerifyOptions:
         gap, nodes = _parse_gap(self.gap), _parse_nodes(self.nodes)
         edge_limit = None if self.edge_limit is None else Quantity.parse(self.edge_limit, "--edge-limit")
         edges = _parse_edges(self.edges, edge_limit)
+        if self.dynamic and edges not in (None, "auto"):
+            raise InputError("--edges and --edge-limit are for the static check. Run it without --dynamic for them.")
+        if not 0 < self.effort < math.inf:
+            raise InputError(f"--effort: {self.effort} is not a number above 0.")
         cell_peak = self.cell_peak or (math.inf if self.per_cell else None)
         tolerance = None if self.baseline is None else Quantity.parse(self.tolerance, "--tolerance")
         return ParsedOptions(nodes, gap, edges, edge_limit, cell_peak, tolerance, Policy.parse(self.waive, self.strict))
@@ -111,4 +117,5 @@ def scope_of(grid: Grid, options: VerifyOptions) -> Scope:
     elif parsed.nodes is not None:
         names = sample_names(grid.design, parsed.nodes, options.seed)
     edges = read_list(parsed.edges) if isinstance(parsed.edges, Path) else parsed.edges
-    return Scope(names, parsed.gap, options.solver, edges, parsed.edge_limit, parsed.cell_peak)
+    scope = Scope(names, parsed.gap, options.solver, edges, parsed.edge_limit, parsed.cell_peak)
+    return replace(scope, dynamic=options.dynamic, effort=options.effort)

@@ -1,8 +1,12 @@
 """What `solve` and `verify` find. Values are volts and amperes, or kelvin and watts; drops are positive."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 
-from sfsgl_cli.model.arrays import Index, Matrix, Vector
+import numpy as np
+
+from sfsgl_cli.model.arrays import Index, Matrix, Sparse, Vector
 from sfsgl_cli.model.grid import Grid
 from sfsgl_cli.model.names import Names
 from sfsgl_cli.model.verdict import Policy, Verdict, decide
@@ -27,6 +31,17 @@ class Solution:
         return self.drop if self.total is None else self.total
 
 
+@dataclass(frozen=True, eq=False)
+class Transient:
+    """A simulation over time."""
+
+    times: Vector
+    names: Names
+    values: Matrix
+    """Times by names."""
+    extremes: Solution
+
+
 @dataclass(frozen=True)
 class BudgetUse:
     """One group in a net's worst case."""
@@ -44,6 +59,28 @@ class BudgetUse:
     @property
     def binds(self) -> bool:
         return self.shadow_price > 0
+
+
+@dataclass(frozen=True, eq=False)
+class OverTime:
+    """What a dynamic check adds to a net's result. The waveform is that of the first of its `worst_names`."""
+
+    lower_bound: float
+    """The largest drop that a waveform is known to cause at any node."""
+    lower_total: float
+    """The same, with standing drops."""
+    gap: float
+    """The most that a node's two bounds differ, as a share of `lower_bound`."""
+    lengths: Vector
+    """Of the waveform's steps, in seconds. It begins at rest, and ends at the worst moment."""
+    changes: Sparse
+    """Steps by the grid's loads: how each load changes as the step begins."""
+    response: Matrix
+    """The node's drop at the start and at the end of each step."""
+    shortest_window: float | None = None
+    """Of the budgets over time."""
+    duties: int = 0
+    """How many loads are held to one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +106,7 @@ class NetResult:
     standing_drop: float = 0.0
     """The farthest that a node is from the supply with no load on."""
     worst_total: float | None = None
+    over_time: OverTime | None = None
 
     @property
     def total_drop(self) -> float:
@@ -83,6 +121,18 @@ class NetResult:
     def passed(self) -> bool | None:
         """Whether the limit is kept. Sign off on the whole verification's verdict, which also weighs the doubts."""
         return None if self.limit is None else self.total_drop <= self.limit
+
+    @property
+    def is_undecided(self) -> bool:
+        """The limit lies between the two bounds of a worst case over time."""
+        if self.limit is None or self.over_time is None:
+            return False
+        return self.over_time.lower_total <= self.limit < self.total_drop
+
+    @property
+    def may_pass(self) -> bool | None:
+        """No violation is certain. Where the limit is undecided, a doubt that cannot be waived stands."""
+        return self.is_undecided or self.passed
 
 
 @dataclass(frozen=True)
@@ -171,6 +221,17 @@ class Verification:
     findings: tuple[Finding, ...] = ()
     policy: Policy = field(default_factory=Policy)
     keeps_baseline: bool | None = None
+    static: Verification | None = None
+    """Beside a dynamic result: the static one, under the budgets that hold at each instant."""
+
+    @property
+    def is_dynamic(self) -> bool:
+        return any(net.over_time for net in self.nets)
+
+    @property
+    def static_upper(self) -> Vector:
+        """Of a dynamic result, for each name checked: its static worst drop."""
+        return np.zeros(len(self.checked)) if self.static is None else self.static.upper
 
     @property
     def total(self) -> Vector:
@@ -179,7 +240,7 @@ class Verification:
 
     @property
     def verdict(self) -> Verdict:
-        within = [part.passed for part in (*self.nets, self.edges) if part]
+        within = [*(net.may_pass for net in self.nets), self.edges.passed if self.edges else None]
         return decide([*within, self.keeps_baseline], self.findings, self.policy)
 
     @property

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from sfsgl_cli.runtime.codes import DOUBT, LEVELS, NOTE, WARNING
+from sfsgl_cli.runtime.codes import DOUBT, LEVELS, NEVER_WAIVED, NOTE, WARNING
 from sfsgl_cli.runtime.errors import InputError, excerpt, suggestion
 from sfsgl_cli.runtime.findings import Finding
 
@@ -27,9 +27,11 @@ class Policy:
         """Each entry is a code, or several with commas between."""
         entries = [waive] if isinstance(waive, str) else waive
         codes = [code.strip().lower() for entry in entries for code in entry.split(",")]
+        prefix = f"{where}: " if where else ""
         for code in codes:
+            if code in NEVER_WAIVED:
+                raise InputError(f"{prefix}'{code}' cannot be waived: the limit may be violated.")
             if code not in LEVELS:
-                prefix = f"{where}: " if where else ""
                 raise InputError(f"{prefix}no finding has the code '{excerpt(code)}'.{suggestion(code, list(LEVELS))}")
         return Policy(tuple(dict.fromkeys(codes)), strict)
 
@@ -38,7 +40,8 @@ class Policy:
 
     def applied_to(self, finding: Finding) -> Finding:
         level = DOUBT if self.strict and finding.level == WARNING else finding.level
-        return replace(finding, level=level, waived=level != NOTE and finding.code in self.waive)
+        is_waived = finding.code in self.waive and finding.code not in NEVER_WAIVED
+        return replace(finding, level=level, waived=level != NOTE and is_waived)
 
 
 @dataclass(frozen=True)

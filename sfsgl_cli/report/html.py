@@ -2,6 +2,7 @@
 
 import base64
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -27,14 +28,15 @@ def write_report(folder: Path, result: Verification, places: Places, summary: Su
     units, nets, embedded = tables.units_of(summary), [], 0
     for net, figures in zip(result.nets, summary["nets"]):
         rows, maps = _rows_of(result, net), []
-        for name, title, picture in _maps(result, net, rows, places, units):
+        for name, title, picture in chain(_waveform(result, net, units), _maps(result, net, rows, places, units)):
             with whole_file(folder / name) as stream:
                 stream.write(picture)
             embedded += len(picture)
             maps.append(
                 {"file": name, "title": title, "data": base64.b64encode(picture).decode() * (embedded < _MAP_BYTES)}
             )
-        section: dict[str, Any] = {"lines": tables.net_lines(summary, figures), "maps": maps}
+        wave = maps.pop(0) if net.over_time else None
+        section: dict[str, Any] = {"lines": tables.net_lines(summary, figures), "maps": maps, "wave": wave}
         section |= {
             "histogram": _histogram(result.total[rows], net, units),
             "pattern": _pattern_table(result, net, units),
@@ -68,6 +70,17 @@ def _rows_of(result: Verification, net: NetResult) -> Index:
     return np.flatnonzero((design.name_level[result.checked] == net.supply) & (design.node[result.checked] >= 0))
 
 
+def _waveform(result: Verification, net: NetResult, units: Units) -> Iterator[tuple[str, str, bytes]]:
+    if net.over_time:
+        from sfsgl_cli.report.plots import waveform_picture
+
+        name = net.worst_names[0]
+        static = float(result.static_upper[np.argmax(result.checked == name)])
+        standing = net.total_drop - float(result.upper[np.argmax(result.checked == name)])
+        title = f"The worst waveform for {result.grid.design.names[name]}, and the response there"
+        yield f"{file_stem('wave', net.name)}.png", title, waveform_picture(net, units, static, standing)
+
+
 def _maps(
     result: Verification, net: NetResult, rows: Index, places: Places, units: Units
 ) -> Iterator[tuple[str, str, bytes]]:
@@ -87,7 +100,8 @@ def _maps(
         frame = np.array([[0, 0], [die.outline.width, die.outline.height]]) + np.array(
             [die.outline.left, die.outline.bottom]
         )
-    pads = points(own[(result.grid.graph.pads[design.node[own]] > 0) & (not units.thermal)])
+    at_dc = (result.static or result).grid
+    pads = points(own[(at_dc.design.by_name(at_dc.graph.pads)[own] > 0) & (not units.thermal)])
     canvas, scale = (
         Canvas(frame.min(axis=0), frame.max(axis=0), pads, points(net.worst_names[:1])),
         (drops.min(), drops.max()),

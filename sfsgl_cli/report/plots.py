@@ -1,13 +1,16 @@
-"""The picture that `compare` draws."""
+"""The pictures that Matplotlib draws: a worst waveform, and a comparison."""
 
 import io
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
 
 from sfsgl_cli.formats.output import whole_file
-from sfsgl_cli.model.results import Comparison
+from sfsgl_cli.model.results import Comparison, NetResult
+from sfsgl_cli.model.thermal import ZERO_CELSIUS
+from sfsgl_cli.report.units import Units
 
 _POINTS = 20_000
 
@@ -16,6 +19,31 @@ def picture_bytes(figure: Figure, kind: str = "png") -> bytes:
     buffer = io.BytesIO()
     figure.savefig(buffer, format=kind)
     return buffer.getvalue()
+
+
+def waveform_picture(net: NetResult, units: Units, static: float, standing: float) -> bytes:
+    """The loads' sum and the worst node's response: all of it, and beside that its last tenth."""
+    wave = net.over_time
+    assert wave is not None
+    edges = np.append(0.0, np.cumsum(wave.lengths)) - wave.lengths.sum()
+    total = np.cumsum(np.asarray(wave.changes.sum(axis=1)).ravel())
+    zero = standing + (net.supply - ZERO_CELSIUS) * units.thermal
+    levels = [(zero + static, "static worst case", "0.4")]
+    levels += [] if net.limit is None else [(zero - standing + net.limit, "limit", "#c81428")]
+    figure = Figure(figsize=(11, 4.6), layout="constrained")
+    loads, responses = figure.subplots(2, 2, sharex="col", sharey="row", width_ratios=[3, 2])
+    for above, below, share in zip(loads, responses, (1.0, 0.1)):
+        above.stairs(total, edges, fill=True, color="#206ea0")
+        below.plot(np.repeat(edges, 2)[1:-1], zero + wave.response.ravel(), color="#206ea0", label="response")
+        for value, label, colour in levels:
+            below.axhline(value, color=colour, linestyle="--", linewidth=1, label=label)
+        below.set(xlim=(share * edges[0], -0.02 * share * edges[0]), xlabel="time before the worst moment")
+        below.xaxis.set_major_formatter(EngFormatter("s"))
+    loads[0].set(ylabel=f"all loads ({'W' if units.thermal else 'A'})")
+    responses[0].set(ylabel="temperature (C)" if units.thermal else "drop (V)")
+    responses[0].legend(loc="upper left", ncols=3, frameon=False)
+    responses[0].margins(y=0.2)
+    return picture_bytes(figure)
 
 
 def write_comparison_plot(path: Path, comparison: Comparison) -> None:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from sfsgl_cli.formats.results.summary import Summary
-from sfsgl_cli.report.units import Units, engineering, percent
+from sfsgl_cli.report.units import Units, engineering, percent, seconds
 from sfsgl_cli.runtime.codes import DOUBT, NOTE, WARNING
 from sfsgl_cli.runtime.findings import Finding
 
@@ -79,7 +79,8 @@ def rail_line(summary: Summary) -> str | None:
 
 def verdict_line(summary: Summary) -> str:
     units, net = units_of(summary), max(summary["nets"], key=lambda net: _total(net) - (net["limit"] or 0))
-    line = f"{_word(summary)}: worst {units.quantity} {units.level(_total(net), base_of(net))}"
+    quantity = units.quantity + " over time" * summary.get("dynamic", False)
+    line = f"{_word(summary)}: worst {quantity} {units.level(_total(net), base_of(net))}"
     line += f" at {net.get('total_node', net['worst_node'])}" + ("" if units.thermal else f" (net {net['name']})")
     if net["limit"] is not None:
         line += f", limit {units.level(net['limit'], base_of(net))}"
@@ -104,13 +105,16 @@ def estimate_line(summary: Summary) -> str | None:
 def net_lines(summary: Summary, net: Summary) -> list[str]:
     units = units_of(summary)
     title = f"Thermal grid, ambient {units.level(0, base_of(net))}" if units.thermal else f"Net {net['name']}"
-    checked = f"{net['checked']:,} of {net['nodes']:,} nodes checked, {net['solved_exactly']:,} solved exactly"
+    how = "one by one" if summary.get("dynamic") else "exactly"
+    checked = f"{net['checked']:,} of {net['nodes']:,} nodes checked, {net['solved_exactly']:,} solved {how}"
     lines = [
         f"{title}: {net['loads']:,} loads, total peak {units.load(net['total_peak'])}; {checked}",
         f"Budgets applied: {len(net['budgets']):,}, of which {sum(use['binds'] for use in net['budgets']):,} bind"
         if net["budgets"]
-        else "Budgets applied: none, so every load may be at its peak",
+        else "Budgets applied: none" + ("" if net.get("duties") else ", so every load may be at its peak"),
     ]
+    if summary.get("dynamic"):
+        lines += _over_time_lines(units, net)
     if net["standing_drop"]:
         lines.append(f"With no load on, nodes are up to {units.difference(net['standing_drop'])} off; that is included")
     if net["limit"] is not None:
@@ -120,15 +124,32 @@ def net_lines(summary: Summary, net: Summary) -> list[str]:
     return lines
 
 
+def _over_time_lines(units: Units, net: Summary) -> list[str]:
+    upper, lower, static = (units.difference(net[key]) for key in ("worst_drop", "lower_bound", "static_drop"))
+    lines = [
+        f"Over time: a waveform causes {lower}, and none more than {upper}; the static worst case is {static}",
+        f"Each node's bounds are within {percent(net['gap_reached'])} of that",
+    ]
+    if net["duties"]:
+        lines.insert(0, f"Loads held to a duty: {net['duties']:,}")
+    if "trace_interval" in net:
+        lines.append(f"The worst power trace has a row every {seconds(net['trace_interval'])} (-sampling_intvl)")
+    return lines
+
+
 def worst_nodes_table(summary: Summary, net: Summary, count: int) -> Table:
     units, limit, rows = units_of(summary), net["limit"], []
     scale, suffix = (1e3, " mm") if summary.get("blocks") else (1, "")
+    besides = {"reached": "lower_bound", "static": "static_drop"} if summary.get("dynamic") else {}
     for node in net["worst_nodes"][:count]:
         place = f"{node['layer']} ({node['x'] * scale:.8g}, {node['y'] * scale:.8g}){suffix}" if "x" in node else "-"
         drop, within = _total(node), "within" if _open_doubts(summary) else "PASS"
-        judged = ["-", "-"] if limit is None else [units.difference(limit - drop), within if drop <= limit else "FAIL"]
-        rows.append([node["node"], place, units.level(drop, base_of(net)), *judged])
-    return Table(["worst node", "location", units.quantity, "margin", "verdict"], rows)
+        standing = drop - node["worst_drop"]
+        over = "FAIL" if limit is None or node.get("lower_bound", drop) + standing > limit else "undecided"
+        judged = ["-", "-"] if limit is None else [units.difference(limit - drop), within if drop <= limit else over]
+        beside = [units.level(node[key] + standing, base_of(net)) for key in besides.values()]
+        rows.append([node["node"], place, units.level(drop, base_of(net)), *beside, *judged])
+    return Table(["worst node", "location", units.quantity, *besides, "margin", "verdict"], rows)
 
 
 def budgets_table(summary: Summary, net: Summary, count: int) -> Table:

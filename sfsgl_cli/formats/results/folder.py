@@ -21,7 +21,7 @@ from sfsgl_cli.runtime.errors import InputError
 LOCK_NAME = ".sfsgl.lock"
 SUMMARY, REPORT, RESULTS, JUNIT = "summary.json", "report.html", "results.json", "junit.xml"
 _RESULT_NAME = re.compile(
-    r"(nodes|violations|edges|blocks|regressions|unconnected)\.csv|worst-.*\.sp|(map|loads)-.*\.png|"
+    r"(nodes|violations|edges|blocks|regressions|unconnected)\.csv|worst-.*\.(sp|ptrace)|(map|loads|wave)-.*\.png|"
     r"summary\.json|report\.html"
 )
 _UNCONNECTED_HEADER = b"kind,island,name,node,"

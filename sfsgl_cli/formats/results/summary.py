@@ -46,6 +46,7 @@ def summarise(result: Verification, inputs: dict[str, str] | None = None, warnin
         "domain": "thermal" if design.thermal else "power",
         "units": {"drop": "K", "load": "W"} if design.thermal else {"drop": "V", "load": "A"},
         "all_nodes": result.gap is not None,
+        "dynamic": result.is_dynamic,
         "gap": result.gap,
         "estimate": estimate is not None,
         "holdout_error": estimate and estimate.holdout_error,
@@ -88,8 +89,15 @@ def _net(result: Verification, net: NetResult) -> Summary:
         )
     ]
     fields = "name worst_drop worst_node passed limit margin violations nodes checked solved_exactly loads total_peak"
-    summary = {field: getattr(net, field) for field in fields.split()} | _judged(result, net.passed)
+    summary = {field: getattr(net, field) for field in fields.split()} | _judged(result, net.may_pass)
     summary |= {"total_drop": net.total_drop, "total_node": worst_nodes[0]["node"]}
+    if wave := net.over_time:
+        static = result.static_upper
+        for node, row in zip(worst_nodes, rows):
+            node |= {"lower_bound": float(result.lower[row]), "static_drop": float(static[row])}
+        own = design.name_level[result.checked] == net.supply
+        summary |= {"lower_bound": wave.lower_bound, "static_drop": float(static[own].max())}
+        summary |= {"gap_reached": wave.gap, "duties": wave.duties, "waveform_seconds": float(wave.lengths.sum())}
     if design.thermal:
         summary |= _temperatures(net.supply + net.total_drop) | _temperatures(net.supply, "ambient")
         summary |= {} if net.limit is None else _temperatures(net.supply + net.limit, "limit")

@@ -21,7 +21,11 @@ from sfsgl_cli.model.thermal import ZERO_CELSIUS
 
 def write_tables(folder: Path, result: Verification, places: Places) -> None:
     total = result.total
-    write_table(folder / "nodes.csv", _node_columns(result, places, np.arange(len(total))) | {"total_drop": total})
+    last: dict[str, Column] = {
+        "total_drop": total,
+        **({"static_drop": result.static_upper} if result.is_dynamic else {}),
+    }
+    write_table(folder / "nodes.csv", _node_columns(result, places, np.arange(len(total))) | last)
     level, limits = result.grid.design.name_level[result.checked], np.full(len(total), np.nan)
     for net in result.nets:
         limits[level == net.supply] = np.nan if net.limit is None else net.limit

@@ -94,6 +94,8 @@ class VerifyStep(Filled):
     seed: Seed | None = None
     waive: Waivers | None = None
     strict: bool | None = None
+    dynamic: bool | None = None
+    effort: Positive | None = None
 
 
 class CompareStep(Filled):

@@ -15,7 +15,7 @@ import scipy.sparse as sp
 from sfsgl_cli.model.arrays import Index, Mask, Vector, sum_by
 from sfsgl_cli.runtime.compiled import kernel
 from sfsgl_cli.verify.request.budgets import Net
-from sfsgl_cli.verify.worst_case.batches import Batches
+from sfsgl_cli.verify.worst_case.batches import Batches, Sharded
 from sfsgl_cli.verify.worst_case.exact import node_probes
 
 EXACT_WORST = 10
@@ -31,7 +31,7 @@ _INSIDE_GAP, _AT_LIMIT = 1 - 1e-6, 1 + 1e-9
 """Factors on the gap and on the limit, so that rounding, here or in a written file, cannot cross either."""
 _STIFFNESS_POWER = 0.35
 """Holding a strongly connected node lowers the bound over a wider area, so such nodes are solved sooner."""
-_FLOOR_SLACK = 0.2
+FLOOR_SLACK = 0.2
 """A node's worst pattern may raise other nodes' lower bounds too, at the cost of a solve. That is spent only if it
 raised the node's own by more than this share of the allowed gap."""
 
@@ -57,21 +57,17 @@ def bound_nodes(
     The limit applies to a node's worst drop plus its `standing` drop. Nodes that are not `wanted` get NaN.
     """
     wanted = np.ones(batches.graph.size, bool) if wanted is None else wanted
-    bounding = _Bounding(batches, gap, limit, standing, wanted)
-    while len(open_nodes := bounding.open_nodes()):
-        chosen = bounding.choose(open_nodes)
-        bounding.solve(chosen)
-        if len(chosen) < len(open_nodes):
-            bounding.lower_the_ceiling()
+    bounding = Bounding(batches, gap, limit, standing, wanted)
+    bounding.close_in()
     lower = np.minimum(bounding.lower, bounding.upper)
     return Bounds(np.where(wanted, lower, np.nan), np.where(wanted, bounding.upper, np.nan), bounding.exact)
 
 
-class _Bounding:
+class Bounding:
     """One net's bounds, as they close in from round to round."""
 
     def __init__(
-        self, batches: Batches, gap: float, limit: float | None, standing: Vector | None, wanted: Mask
+        self, batches: Sharded, gap: float, limit: float | None, standing: Vector | None, wanted: Mask
     ) -> None:
         self.batches, self.gap, self.limit, self.standing, self.wanted = batches, gap, limit, standing, wanted
         graph = batches.graph
@@ -82,6 +78,13 @@ class _Bounding:
         self.lower = np.zeros(graph.size)
         self.upper = batches.factor.solve(self._push) * self._allowance
         self.exact = np.zeros(graph.size, bool)
+
+    def close_in(self) -> None:
+        while len(open_nodes := self.open_nodes()):
+            chosen = self.choose(open_nodes)
+            self.solve(chosen)
+            if len(chosen) < len(open_nodes):
+                self.lower_the_ceiling(self.exact)
 
     @property
     def _worst(self) -> float:
@@ -107,28 +110,30 @@ class _Bounding:
         return upper > (solved[-EXACT_WORST] if len(solved) >= EXACT_WORST else 0.0)
 
     def choose(self, open_nodes: Index) -> Index:
-        count = max(_FIRST_BATCH, int(_GROWTH * self.exact.sum()) // _SHARD * _SHARD)
+        return self.spread_out(open_nodes, max(_FIRST_BATCH, int(_GROWTH * self.exact.sum()) // _SHARD * _SHARD))
+
+    def spread_out(self, open_nodes: Index, count: int) -> Index:
         return np.sort(_spread_out(self._neighbours.indptr, self._neighbours.indices, open_nodes, count))
 
     def solve(self, nodes: Index) -> None:
         """Solve these exactly. Their worst patterns also raise the lower bounds of the nodes around them."""
-        worth_spreading = self.lower[nodes] + _FLOOR_SLACK * min(self.gap, 1.0) * self._worst
+        worth_spreading = self.lower[nodes] + FLOOR_SLACK * min(self.gap, 1.0) * self._worst
         values, floor = self.batches.worst(node_probes(nodes, len(self.exact)), None, worth_spreading)
         self.lower = np.where(self.exact, self.lower, np.maximum(self.lower, floor))
         self.lower[nodes] = self.upper[nodes] = values
         self.exact[nodes] = True
 
-    def lower_the_ceiling(self) -> None:
-        """Solve with the exact nodes held at their values. Their edges become pads, so the pattern stays."""
+    def lower_the_ceiling(self, fixed: Mask) -> None:
+        """Solve with the `fixed` nodes held at their upper bounds. Their edges become pads, so the pattern stays."""
         began, batches, graph = time.perf_counter(), self.batches, self.batches.graph
-        cut = self.exact[graph.heads] | self.exact[graph.tails]
+        cut = fixed[graph.heads] | fixed[graph.tails]
         ends = np.append(graph.heads[cut], graph.tails[cut])
         far_ends = np.append(graph.tails[cut], graph.heads[cut])
         weights = np.tile(graph.weights[cut], 2)
         held = replace(graph, weights=graph.weights * ~cut, pads=graph.pads + sum_by(ends, weights, graph.size))
         batches.factor.refactor(held)
         ceiling = batches.factor.solve(self._push + sum_by(ends, weights * self.upper[far_ends], graph.size))
-        self.upper = np.where(self.exact, self.upper, np.minimum(self.upper, ceiling * self._allowance))
+        self.upper = np.where(fixed, self.upper, np.minimum(self.upper, ceiling * self._allowance))
         batches.timings.chol += time.perf_counter() - began
 
 

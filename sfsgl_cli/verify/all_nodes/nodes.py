@@ -5,6 +5,7 @@ import numpy as np
 from sfsgl_cli.model.arrays import Index, Vector, renumbering
 from sfsgl_cli.model.grid import Design, Grid
 from sfsgl_cli.verify.all_nodes.bounds import Bounds, bound_nodes
+from sfsgl_cli.verify.request.budgets import Net
 from sfsgl_cli.verify.worst_case.batches import Batches
 from sfsgl_cli.verify.worst_case.exact import node_probes
 
@@ -43,10 +44,15 @@ def _is_cheap_to_solve_all(batches: Batches) -> bool:
     return size <= _FEW_NODES or (solver.by_load and (needs_no_lp or size < _CHEAP_LPS))
 
 
+def nodes_and_thresholds(net: Net, design: Design, thresholds: Vector) -> tuple[Index, Vector]:
+    """For each of the net's names: its node within the net, and its threshold."""
+    names = np.flatnonzero(np.append(net.nodes, False)[design.node])
+    return renumbering(net.nodes)[design.node[names]], thresholds[names]
+
+
 def decide_thresholds(batches: Batches, bounds: Bounds, design: Design, thresholds: Vector) -> Bounds:
     """Solve the nodes whose bounds straddle the threshold of one of their names."""
-    names = np.flatnonzero(np.append(batches.net.nodes, False)[design.node])
-    nodes, at = renumbering(batches.net.nodes)[design.node[names]], thresholds[names]
+    nodes, at = nodes_and_thresholds(batches.net, design, thresholds)
     nodes = np.unique(nodes[(bounds.lower[nodes] <= at) & (at < bounds.upper[nodes])])
     if len(nodes):
         values, _ = batches.worst(node_probes(nodes, batches.graph.size), "Solving nodes")

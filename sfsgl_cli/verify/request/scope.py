@@ -25,6 +25,10 @@ class Scope:
     """Lets each cell of a block vary by itself, up to this many times its even share."""
     thresholds: Vector | None = None
     """For each name, a further value (or NaN) that its bounds must not straddle."""
+    dynamic: bool = False
+    """Over all waveforms, with capacitors and inductors."""
+    effort: float = 1.0
+    """Multiplies the work that budgets over time may take."""
 
     def for_finer_cells(self) -> "Scope":
         """All nodes and no edges. Blocks stay whole if cells have no cap, or finer cells would always be hotter."""

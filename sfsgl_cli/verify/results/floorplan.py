@@ -10,8 +10,8 @@ from sfsgl_cli.model.grid import Design, Grid
 from sfsgl_cli.model.names import Names
 from sfsgl_cli.model.results import BlockResult
 from sfsgl_cli.verify.request.budgets import Net
-from sfsgl_cli.verify.worst_case.batches import Batches
-from sfsgl_cli.verify.worst_case.exact import solves_by_load
+from sfsgl_cli.verify.worst_case.batches import Sharded
+from sfsgl_cli.verify.worst_case.exact import Closeness, solves_by_load
 from sfsgl_cli.verify.worst_case.nested import NestedMaximiser
 
 
@@ -23,7 +23,9 @@ def has_cheap_gradients(grid: Grid, nets: list[Net]) -> bool:
     return all(solves_by_load(net, grid.graph.size) and NestedMaximiser.of(net.budgets) for net in nets)
 
 
-def block_results(design: Design, batches: Batches, upper: Vector) -> list[BlockResult]:
+def block_results(
+    design: Design, batches: Sharded, upper: Vector, closeness: Closeness | None = None
+) -> list[BlockResult]:
     die = design.thermal.die if design.thermal else None
     if die is None or not batches.net.nodes.all() or not (blocks := die.powered_blocks()):
         return []
@@ -35,7 +37,8 @@ def block_results(design: Design, batches: Batches, upper: Vector) -> list[Block
     if np.any(found < 0):
         return []
     nodes, shares = design.node[found], np.concatenate([areas / areas.sum() for _, areas in covered])
-    means, _ = batches.worst(sp.csc_matrix((shares, nodes, starts), shape=(design.size, len(blocks))), None)
+    probes = sp.csc_matrix((shares, nodes, starts), shape=(batches.graph.size, len(blocks)))
+    means = batches.worst(probes, None, None, closeness)[0].reshape(len(blocks), -1)[:, -1]
     hottest = [start + int(np.argmax(upper[nodes[start:stop]])) for start, stop in pairwise(starts)]
     return [
         BlockResult(name, layer, float(mean), float(upper[nodes[at]]), names[at])

@@ -59,17 +59,18 @@ def least_margin(result: Verification) -> float | None:
 def with_finer_cells(result: Verification, verify: Callable[[Grid], Verification]) -> tuple[Finding, ...]:
     """The findings, with what coarse cells may hide measured on finer ones, where the margin calls for that.
 
-    The cells are halved until they settle it one way or the other, or would be too many.
+    The cells are halved until they settle it one way or the other, or would be too many. Beside a dynamic result, the
+    static ones are compared.
     """
     grid, margin, findings = result.grid, least_margin(result), result.findings
     die = grid.design.thermal.die if grid.design.thermal else None
     if die is None or grid.regrid is None or margin is None or not 0 <= margin < _hidden(findings):
         return findings
-    factor = 2
+    factor, coarse = 2, (result.static or result).nets[0].total_drop
     while grid.design.size * factor**2 <= _MOST_FINER_NODES:
         with withheld():
             finer = verify(grid.regrid(factor * die.rows, factor * die.columns))
-        added, still_hidden = finer.nets[0].total_drop - result.nets[0].total_drop, _hidden(finer.findings)
+        added, still_hidden = finer.nets[0].total_drop - coarse, _hidden(finer.findings)
         cells = f"{factor * die.rows}x{factor * die.columns}"
         message = f"some blocks are small for its cells. With {cells} of them, the hottest changes by {added:+.3g} K."
         size = max(added + still_hidden, 0.0)

@@ -1,11 +1,14 @@
 """One net's result: its worst nodes, and the load pattern and the budgets behind the worst."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from sfsgl_cli.model.arrays import Index, Vector, sum_by
+from sfsgl_cli.model.arrays import Index, Sparse, Vector, sum_by
 from sfsgl_cli.model.grid import Design
 from sfsgl_cli.model.results import BudgetUse, NetResult
 from sfsgl_cli.verify.all_nodes.bounds import EXACT_WORST, Bounds
+from sfsgl_cli.verify.request.budgets import Net
 from sfsgl_cli.verify.worst_case.batches import Batches
 
 _TIE_DIGITS = 11
@@ -14,15 +17,20 @@ _TIE_DIGITS = 11
 
 def summarise_net(design: Design, checked: Index, batches: Batches, bounds: Bounds, standing: Vector) -> NetResult:
     """`checked` are the names asked for. `bounds` and `standing` are by the net's nodes."""
-    net, rows = batches.net, np.flatnonzero(batches.net.nodes)
-    is_own, solved = design.node_supply[rows] == net.supply, np.flatnonzero(bounds.exact)
-    total = bounds.upper + standing
+    solved = np.flatnonzero(bounds.exact)
+    worst = int(worst_first(solved, bounds.upper + standing)[0])
+    pattern, uses = _pattern_and_budgets(batches, worst, len(design.loads))
+    return replace(net_result(design, checked, batches.net, bounds, standing, solved), pattern=pattern, budgets=uses)
+
+
+def net_result(design: Design, checked: Index, net: Net, bounds: Bounds, standing: Vector, among: Index) -> NetResult:
+    """Without a pattern or budgets. The worst nodes are taken from `among` the net's."""
+    rows = np.flatnonzero(net.nodes)
+    is_own, total = design.node_supply[rows] == net.supply, bounds.upper + standing
 
     def name_of(node: int) -> int:
         return int(checked[np.argmax(design.node[checked] == rows[node])])
 
-    worst_nodes = _worst_first(solved, total)
-    pattern, uses = _pattern_and_budgets(batches, int(worst_nodes[0]), len(design.loads))
     return NetResult(
         name=net.name,
         supply=net.supply,
@@ -30,20 +38,20 @@ def summarise_net(design: Design, checked: Index, batches: Batches, bounds: Boun
         loads=int(np.sum(net.directions > 0)),
         total_peak=float(net.budgets.peak[net.directions > 0].sum()),
         checked=int(np.sum(~np.isnan(bounds.upper))),
-        solved_exactly=len(solved),
+        solved_exactly=int(bounds.exact.sum()),
         worst_drop=float(np.nanmax(bounds.upper)),
-        worst_node=design.names[name_of(_worst_first(solved, bounds.upper)[0])],
-        worst_names=np.array([name_of(node) for node in worst_nodes]),
+        worst_node=design.names[name_of(worst_first(among, bounds.upper)[0])],
+        worst_names=np.array([name_of(node) for node in worst_first(among, total)]),
         limit=net.limit,
         violations=0 if net.limit is None else int(np.sum(total > net.limit)),
-        budgets=uses,
-        pattern=pattern,
-        standing_drop=float(standing[is_own].max()),
+        budgets=[],
+        pattern=np.zeros(len(design.loads)),
+        standing_drop=float(standing[: len(rows)][is_own].max()),
         worst_total=float(np.nanmax(total)),
     )
 
 
-def _worst_first(nodes: Index, values: Vector) -> Index:
+def worst_first(nodes: Index, values: Vector) -> Index:
     """Nodes that tie but for rounding go in the deck's order, so that every back end names the same one."""
     ranks = np.round(values[nodes] / (values[nodes].max() or 1.0), _TIE_DIGITS)
     return nodes[np.argsort(-ranks, kind="stable")[:EXACT_WORST]]
@@ -55,8 +63,15 @@ def _pattern_and_budgets(batches: Batches, node: int, loads: int) -> tuple[Vecto
     if not len(net.loads):
         return np.zeros(loads), []
     cost, x, prices = batches.solver.worst_case(node)
-    forward, shares = net.directions > 0, cost * x / (float(cost @ x) or 1.0)
-    counts, peaks, used, caused = (budgets.members @ v for v in (forward, budgets.peak * forward, x, shares))
-    columns = counts.astype(int), peaks, budgets.caps, used, caused, prices
-    uses = [BudgetUse(*row) for row in zip(budgets.names, *(column.tolist() for column in columns))]
+    uses = budget_uses(net, budgets.names, budgets.members, budgets.caps, budgets.members @ x, cost * x, prices)
     return sum_by(net.loads, x * net.directions, loads), uses
+
+
+def budget_uses(
+    net: Net, names: list[str], members: Sparse, caps: Vector, used: Vector, caused: Vector, prices: Vector
+) -> list[BudgetUse]:
+    """`caused` is each load's part of the worst drop."""
+    forward, shares = net.directions > 0, caused / (float(caused.sum()) or 1.0)
+    counts, peaks, own_shares = (members @ values for values in (forward, net.budgets.peak * forward, shares))
+    columns = counts.astype(int), peaks, caps, used, own_shares, prices
+    return [BudgetUse(*row) for row in zip(names, *(column.tolist() for column in columns))]

@@ -1,0 +1,1 @@
+"""Take a grid through one kind of check, net by net."""

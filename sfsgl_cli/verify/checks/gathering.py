@@ -1,0 +1,59 @@
+"""What both kinds of check share: the nodes that are wanted, and their results as they come."""
+
+import numpy as np
+
+from sfsgl_cli.model.arrays import Index, Vector
+from sfsgl_cli.model.grid import Grid
+from sfsgl_cli.model.results import BlockResult, NetResult, Timings, Verification
+from sfsgl_cli.runtime.errors import InputError
+from sfsgl_cli.runtime.findings import report
+from sfsgl_cli.verify.all_nodes.bounds import Bounds
+from sfsgl_cli.verify.request.budgets import Net
+from sfsgl_cli.verify.request.scope import Scope
+from sfsgl_cli.verify.worst_case.batches import Execution
+
+
+class Gathering:
+    """Results come net by net, so that only one net's factors are in memory at a time."""
+
+    def __init__(self, grid: Grid, scope: Scope, execution: Execution) -> None:
+        design = grid.design
+        self.grid, self.scope, self.execution, self.timings = grid, scope, execution, Timings()
+        self.names = np.arange(len(design.names)) if scope.names is None else scope.names
+        rows = design.node[self.names]
+        self.is_wanted = np.zeros(design.size, bool)
+        self.is_wanted[rows[rows >= 0]] = True
+        if not self.is_wanted.any():
+            raise InputError(f"{grid.origin}: every node to check is held by a supply, so the check would say nothing.")
+        self.lower, self.upper, self.standing = np.zeros((3, design.size))
+        self.nets: list[NetResult] = []
+        self.blocks: list[BlockResult] = []
+
+    def wanted_nodes(self, net: Net) -> Index:
+        """Among the net's. That there are none is a finding."""
+        is_own = self.grid.design.node_supply == net.supply
+        nodes = np.flatnonzero((self.is_wanted & is_own)[net.nodes])
+        if not len(nodes):
+            message = f"none of the chosen nodes is in net {net.name}, so its drops are not checked."
+            report("net-not-checked", self.grid.origin, message)
+        return nodes
+
+    def keep(self, net: Net, nodes: Index, bounds: Bounds, standing: Vector) -> None:
+        rows = np.flatnonzero(net.nodes)[nodes]
+        self.lower[rows] = bounds.lower[nodes]
+        self.upper[rows] = bounds.upper[nodes]
+        self.standing[rows] = standing[nodes]
+
+    def result(self) -> Verification:
+        by_name = self.grid.design.by_name
+        return Verification(
+            self.grid,
+            self.names,
+            upper=by_name(self.upper)[self.names],
+            lower=by_name(self.lower)[self.names],
+            nets=self.nets,
+            gap=self.scope.gap if self.scope.names is None else None,
+            timings=self.timings,
+            blocks=self.blocks,
+            standing=by_name(self.standing)[self.names] if self.standing.any() else None,
+        )

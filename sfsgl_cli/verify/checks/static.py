@@ -1,0 +1,70 @@
+"""The static check: the worst pattern of steady loads."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sfsgl_cli.model.arrays import Index, Vector
+from sfsgl_cli.model.constraints import Constraints
+from sfsgl_cli.model.grid import Grid
+from sfsgl_cli.model.results import Verification
+from sfsgl_cli.model.trust import report_estimate
+from sfsgl_cli.verify.all_nodes.nodes import check_nodes, decide_thresholds, standing_change
+from sfsgl_cli.verify.checks.gathering import Gathering
+from sfsgl_cli.verify.request.budgets import Net
+from sfsgl_cli.verify.request.cells import by_cell
+from sfsgl_cli.verify.request.checks import check_constraints
+from sfsgl_cli.verify.request.resolve import nets_of
+from sfsgl_cli.verify.request.scope import Scope
+from sfsgl_cli.verify.results.edges import EdgeCheck
+from sfsgl_cli.verify.results.floorplan import block_results, has_cheap_gradients
+from sfsgl_cli.verify.results.nets import summarise_net
+from sfsgl_cli.verify.worst_case.batches import Batches, Execution
+
+
+def check_static(grid: Grid, constraints: Constraints, scope: Scope, execution: Execution) -> Verification:
+    nets = nets_of(grid, constraints)
+    check_constraints(grid.design, constraints, nets)
+    report_estimate(grid)
+    if scope.cell_peak is not None:
+        grid, nets = by_cell(grid, nets, scope.cell_peak)
+    check = _StaticCheck(grid, _with_edges_decided(scope, grid, nets), execution)
+    for net in nets:
+        check.solve(net)
+    return replace(check.result(), edges=check.edges.result() if check.edges else None)
+
+
+def _with_edges_decided(scope: Scope, grid: Grid, nets: list[Net]) -> Scope:
+    """Where the user has not chosen edges, a floorplan's gradients are checked if they come cheaply."""
+    if scope.edges != "auto":
+        return scope
+    return replace(scope, edges="lateral" if scope.names is None and has_cheap_gradients(grid, nets) else None)
+
+
+class _StaticCheck(Gathering):
+    def __init__(self, grid: Grid, scope: Scope, execution: Execution) -> None:
+        super().__init__(grid, scope, execution)
+        self.edges = None if scope.edges is None else EdgeCheck(grid, scope.edges, scope.edge_limit)
+
+    def solve(self, net: Net) -> None:
+        nodes = self.wanted_nodes(net)
+        if not len(nodes) and self.edges is None:
+            return
+        probes = len(nodes) + (len(self.edges.worst) if self.edges else 0)
+        batches = Batches(self.grid, net, self.scope.solver, probes, self.execution, self.timings)
+        unloaded = standing_change(self.grid, batches)
+        if self.edges:
+            self.edges.solve(batches, unloaded)
+        if len(nodes):
+            self._solve_nodes(batches, nodes, np.abs(unloaded))
+
+    def _solve_nodes(self, batches: Batches, nodes: Index, standing: Vector) -> None:
+        design, scope = self.grid.design, self.scope
+        gap = scope.gap if scope.names is None else 0.0
+        bounds = check_nodes(batches, nodes, gap, batches.net.limit, standing)
+        if scope.thresholds is not None:
+            bounds = decide_thresholds(batches, bounds, design, scope.thresholds)
+        self.keep(batches.net, nodes, bounds, standing)
+        self.nets.append(summarise_net(design, self.names, batches, bounds, standing))
+        if scope.names is None:
+            self.blocks += block_results(design, batches, bounds.upper)

@@ -132,7 +132,8 @@ class Bounding:
         weights = np.tile(graph.weights[cut], 2)
         held = replace(graph, weights=graph.weights * ~cut, pads=graph.pads + sum_by(ends, weights, graph.size))
         batches.factor.refactor(held)
-        ceiling = batches.factor.solve(self._push + sum_by(ends, weights * self.upper[far_ends], graph.size))
+        levels = np.where(fixed, self.upper, 0.0)
+        ceiling = batches.factor.solve(self._push + sum_by(ends, weights * levels[far_ends], graph.size))
         self.upper = np.where(fixed, self.upper, np.minimum(self.upper, ceiling * self._allowance))
         batches.timings.chol += time.perf_counter() - began
 

@@ -78,6 +78,8 @@ class BoundingOverTime(Bounding):
         if thresholds is not None:
             is_checked = self.wanted[thresholds[0]]
             self._decide(thresholds[0][is_checked], thresholds[1][is_checked], one_over_is_enough=self._is_metered)
+        if not np.isfinite(self.upper[nodes] - self.lower[nodes]).all():
+            raise FloatingPointError(f"a node of net {self.batches.net.name} was left without a bound")
         lower, upper = (np.where(self.wanted, bound, np.nan) for bound in (self.lower, self.upper))
         return Bounds(np.minimum(lower, upper), upper, self.exact & self.wanted)
 

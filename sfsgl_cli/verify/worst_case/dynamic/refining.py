@@ -6,7 +6,7 @@ from math import ceil, log2
 
 import numpy as np
 
-from sfsgl_cli.model.arrays import Matrix
+from sfsgl_cli.model.arrays import Matrix, Vector
 from sfsgl_cli.verify.worst_case.dynamic.found import Found, weighted_sizes
 from sfsgl_cli.verify.worst_case.dynamic.frame import Allowed, Frame
 from sfsgl_cli.verify.worst_case.dynamic.instant import bound_by_instants
@@ -27,7 +27,10 @@ _OVERHEAD = 12
 _LEAST_LOADS = 30
 """An iteration on fewer loads is hardly quicker."""
 _SETTLED = 0.25
-"""A search has done what its steps allow once its own program's bounds are within this share of the gap."""
+"""A search has done what its steps allow once its last iterations gained no more than this share of the gap, and its
+own program's bounds are as close. Early on, they may be close by chance."""
+_ALIKE = 0.25
+"""Two probes are alike if their responses differ by no more than this share."""
 LEAST_SEARCH = 2 * _OVERHEAD + _FIRST_ITERATIONS
 
 
@@ -69,6 +72,21 @@ class Attempt:
         return self.gap <= 3 * self.error
 
 
+@dataclass(frozen=True, eq=False)
+class Lead:
+    """A search for the largest positive reading, from which that of a like probe can start."""
+
+    rung: int
+    search: Search
+    terms: Matrix
+
+    def suits(self, terms: Matrix, steps: Steps, peak: Vector) -> bool:
+        def size(of: Matrix) -> float:
+            return float(weighted_sizes(of, peak) @ steps.error)
+
+        return size(terms - self.terms) <= _ALIKE * size(terms)
+
+
 class Refinement:
     """Of one probe, whose terms are `raw`. A reading counts in either direction."""
 
@@ -81,6 +99,7 @@ class Refinement:
         self._uppers = [np.inf, np.inf]
         self.best: Attempt | None = None
         """The one with the highest lower bound; None if no waveform was sought."""
+        self.lead: Lead | None = None
 
     @property
     def lower(self) -> float:
@@ -90,9 +109,9 @@ class Refinement:
     def upper(self) -> float:
         return max(self._uppers)
 
-    def run(self) -> "Refinement":
-        """Work on whichever direction has the higher upper bound."""
-        attempts_of = self._by_instants
+    def run(self, lead: Lead | None = None) -> "Refinement":
+        """Work on whichever direction has the higher upper bound. `lead` is that of the probe before this one."""
+        attempts_of, self.lead = self._by_instants, lead
         if self._allowed.meters:
             attempts_of = self._by_windows
             self._bound_quickly()
@@ -138,14 +157,22 @@ class Refinement:
         """The lattice of the windows halves its intervals, so every second rung is used."""
         frame = self._shared
         terms = (sign * frame.basis.mixing) @ self._raw
-        for rung in range(0, _MOST_RUNGS, 2):
+        lead = self.lead if sign > 0 and self.lead and self.lead.suits(terms, frame.steps(0), self._peak) else None
+        first = lead.rung if lead else 0
+        for rung in range(first, _MOST_RUNGS, 2):
             count = frame.count(rung)
-            if rung and (count > _MOST_WINDOWED_STEPS or not self._can_afford(count, 2 * LEAST_SEARCH)):
+            if rung > first and (count > _MOST_WINDOWED_STEPS or not self._can_afford(count, 2 * LEAST_SEARCH)):
                 return
             problem, iterations = frame.windowed(rung), _FIRST_ITERATIONS
             search = Search(problem, terms)
+            if sign > 0:
+                self.lead = Lead(rung, search, terms)
+            if lead and rung == first:
+                search.inherit(lead.search)
+                yield Attempt.of(search.found(self._in_full), frame, problem.steps, terms, self._peak)
             self._work_left -= work_of(len(self._peak), count, _OVERHEAD)
             while True:
+                gap_before = search.upper - search.lower
                 search.advance(iterations)
                 self._work_left -= work_of(len(self._peak), count, iterations + _OVERHEAD)
                 attempt = Attempt.of(search.found(self._in_full), frame, problem.steps, terms, self._peak)
@@ -153,7 +180,8 @@ class Refinement:
                 if attempt.is_final:
                     return
                 iterations *= 2
-                is_settled = abs(search.upper - search.relaxed) <= _SETTLED * attempt.gap
+                gained = gap_before - (search.upper - search.lower)
+                is_settled = max(abs(search.upper - search.relaxed), gained) <= _SETTLED * attempt.gap
                 if is_settled or iterations > _MOST_ITERATIONS or not self._can_afford(count, iterations):
                     break
 

@@ -76,10 +76,11 @@ class DynamicSolver:
         assert shard.closeness is not None
         began, maximising = time.perf_counter(), 0.0
         values, useful = np.empty((shard.probes.shape[1], 2)), list[Attempt]()
+        lead = None
         for k, raw in enumerate(self._expansion.terms(shard.probes)):
             solved = time.perf_counter()
-            result = Refinement(self.plan, self.allowed, self.frame, raw, shard.closeness).run()
-            values[k] = result.lower, result.upper
+            result = Refinement(self.plan, self.allowed, self.frame, raw, shard.closeness).run(lead)
+            values[k], lead = (result.lower, result.upper), result.lead
             maximising += time.perf_counter() - solved
             if result.best and shard.known is not None and result.lower > shard.known[k]:
                 useful.append(result.best)

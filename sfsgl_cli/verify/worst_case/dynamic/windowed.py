@@ -5,6 +5,7 @@ from above. The iteration that finds the prices also finds a waveform, which is 
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -72,42 +73,39 @@ class Search:
     """For one probe. `lower` and `upper` close in with each `advance`."""
 
     def __init__(self, problem: WindowedProblem, terms: Matrix) -> None:
-        self._problem, steps, rows = problem, problem.steps, problem.rows
-        self._hull, self._held = steps.hull @ terms, steps.held @ terms
-        costs, reach = np.ascontiguousarray(self._hull[1:].T / problem.widths), _STRIDE * problem.peak
-        reach[problem.duties.loads] *= _STRIDE_WITH_DUTY / _STRIDE
-        strides = _strides(costs, problem.peak, reach)
-        values, sums = np.zeros((2, *costs.shape))
-        active = np.flatnonzero(strides.any(axis=1))
-        self._loads = Loads(costs, strides, problem.peak, problem.widths, values, sums, active)
-
-        # These strides of the prices keep the iteration stable (Pock and Chambolle's diagonal preconditioning).
-        weighed = strides * problem.families[:, None]
-        group_strides = _inverse(problem.groups @ weighed)
-        of_loads = member_lists(problem.of_loads[0])
-        self._groups = Groups(*of_loads, problem.caps, group_strides, np.zeros(group_strides.shape))
-        by_point = (problem.meters.members @ weighed) * rows.crowding[rows.kind] * problem.widths
-        by_span = _span_sums(by_point, rows.kind, rows.spans, rows.span_caps.shape[1])
-        self._by_span = _priced(rows.span_caps, _inverse(by_span))
-        self._by_point = _priced(rows.point_caps, _inverse(by_point))
-        self._by_span.prices[problem.duties.meters] = _FIRST_PRICES * problem.duties.prices(self._hull[1:])
+        self._problem = problem
+        self._hull, self._held = problem.steps.hull @ terms, problem.steps.held @ terms
+        self._state: _State | None = None
+        self._inherited: _State | None = None
         self.lower, self.upper = -np.inf, np.inf
         self.relaxed = -np.inf
         """What the last iterations' waveform came to before it was trimmed. It tends to `upper`."""
 
+    def inherit(self, other: "Search") -> None:
+        """Try the prices and the waveform of a like probe on the same steps. Iterations go on from where its ended."""
+        self._inherited = other._state or other._inherited
+        self._price(*other._prices)
+        self._try(other._waveform)
+
     def advance(self, iterations: int) -> None:
         """The means over these iterations are tried as prices and as a waveform."""
-        problem, rows = self._problem, self._problem.rows
-        for sums in (self._loads.sums, self._by_span.sums, self._by_point.sums):
+        problem = self._problem
+        if self._state is None:
+            self._state, self._inherited = _first_state(problem, self._hull[1:], self._inherited), None
+        loads, groups, by_span, by_point = self._state
+        for sums in (loads.sums, by_span.sums, by_point.sums):
             sums[:] = 0.0
-        iterate(iterations, self._loads, self._groups, problem.metering, rows.spans, self._by_span, self._by_point)
+        iterate(iterations, loads, groups, problem.metering, problem.rows.spans, by_span, by_point)
         x = np.empty(self._hull.shape)
-        x[0] = self._price(self._by_span.sums / iterations, self._by_point.sums / iterations)
-        np.divide(self._loads.sums.T, iterations, out=x[1:])
+        x[0] = self._price(by_span.sums / iterations, by_point.sums / iterations)
+        np.divide(loads.sums.T, iterations, out=x[1:])
         self.relaxed = float(np.vdot(self._hull, x))
         problem.trimmer.trim(x, self._held)
-        if (value := float(np.vdot(self._held, x))) > self.lower:
-            self.lower, self._waveform = value, x
+        self._try(x)
+
+    def _try(self, waveform: Matrix) -> None:
+        if (value := float(np.vdot(self._held, waveform))) > self.lower:
+            self.lower, self._waveform = value, waveform
 
     def _price(self, span_prices: Matrix, point_prices: Matrix) -> Vector:
         """Lower the upper bound with these prices, if they can. Returns the best pattern for the worst moment."""
@@ -121,6 +119,7 @@ class Search:
         bound = float(problem.maximiser.maximise(costs, patterns).sum() + by_meter.sum())
         if bound < self.upper:
             self.upper, self._costs, self._by_meter = bound, costs, by_meter
+            self._prices = span_prices, point_prices
         return patterns[0]
 
     def found(self, in_full: bool) -> Found:
@@ -132,6 +131,40 @@ class Search:
         sustained = (self._by_meter / problem.meters.rates)[: len(problem.meters.names)]
         prices = np.sum([problem.maximiser.prices(costs) for costs in self._costs], axis=0), sustained
         return replace(found, changes=changes, prices=prices)
+
+
+class _State(NamedTuple):
+    """Of the iteration."""
+
+    loads: Loads
+    groups: Groups
+    by_span: Priced
+    by_point: Priced
+
+
+def _first_state(problem: WindowedProblem, hull: Matrix, inherited: _State | None) -> _State:
+    costs, reach, rows = np.ascontiguousarray(hull.T / problem.widths), _STRIDE * problem.peak, problem.rows
+    reach[problem.duties.loads] *= _STRIDE_WITH_DUTY / _STRIDE
+    strides = _strides(costs, problem.peak, reach)
+    values, sums = np.zeros((2, *costs.shape))
+    loads = Loads(costs, strides, problem.peak, problem.widths, values, sums, np.flatnonzero(strides.any(axis=1)))
+
+    # These strides of the prices keep the iteration stable (Pock and Chambolle's diagonal preconditioning).
+    weighed = strides * problem.families[:, None]
+    group_strides = _inverse(problem.groups @ weighed)
+    groups = Groups(*member_lists(problem.of_loads[0]), problem.caps, group_strides, np.zeros(group_strides.shape))
+    at_points = (problem.meters.members @ weighed) * rows.crowding[rows.kind] * problem.widths
+    in_spans = _span_sums(at_points, rows.kind, rows.spans, rows.span_caps.shape[1])
+    by_span, by_point = _priced(rows.span_caps, _inverse(in_spans)), _priced(rows.point_caps, _inverse(at_points))
+
+    if inherited is None:
+        by_span.prices[problem.duties.meters] = _FIRST_PRICES * problem.duties.prices(hull)
+    else:  # what has no stride could never move from where it is put
+        values[:] = inherited.loads.values * (strides > 0)
+        groups.prices[:] = inherited.groups.prices * (groups.strides > 0)
+        by_span.prices[:] = inherited.by_span.prices * (by_span.strides > 0)
+        by_point.prices[:] = inherited.by_point.prices * (by_point.strides > 0)
+    return _State(loads, groups, by_span, by_point)
 
 
 def _priced(caps: Matrix, strides: Matrix) -> Priced:

@@ -73,7 +73,8 @@ class Notes:
         shares = sp.csc_matrix((share, (np.arange(len(cards)), load_of)))
         spread = Loads.between(cards, np.ones(len(cards)), size).spread @ shares
         nominal = np.bincount(load_of, cards.values * np.sign(share)) / np.bincount(load_of, np.abs(share))
-        largest = np.where(np.abs(nominal) > np.array(peak) * (1 + 1e-9), np.abs(nominal), peak)
+        on_cards = np.bincount(load_of, np.abs(peaks)) / np.bincount(load_of, np.abs(share))
+        largest = np.where(on_cards > np.array(peak) * (1 + 1e-9), on_cards, peak)  # the cards may have been edited
         return Loads(Names.of(names), sp.csc_matrix(spread), nominal, largest, reverses[first]), np.array(first)
 
 

@@ -12,14 +12,26 @@ from sfsgl_cli.runtime.errors import InputError
 from sfsgl_cli.runtime.limits import require_memory
 from sfsgl_cli.runtime.progress import Progress
 from sfsgl_cli.simulate.gallery import die_stack, mesh
+from sfsgl_cli.simulate.packaging import Packaging, packaged
 from sfsgl_cli.simulate.power_grid import PowerGridPlan, power_grid
 from sfsgl_cli.simulate.stack import thermal_netlist
 
 _OWN_FORMAT = {"mesh2d": ".mtx", "mesh3d": ".mtx", "stack": ".lcf"}
 
 
-def generate_files(kind: str, plan: PowerGridPlan, dies: int, seed: int, output: Path, progress: Progress) -> str:
+def generate_files(
+    kind: str,
+    plan: PowerGridPlan,
+    dies: int,
+    seed: int,
+    output: Path,
+    progress: Progress,
+    packaging: Packaging | None = None,
+) -> str:
     """Write the grid, and describe it."""
+    packaging = packaging or Packaging()
+    if kind != "power" and packaging != Packaging():
+        raise InputError("--decap, --package and --clock are for a power grid.")
     check_writable(output)
     require_memory(900.0 * plan.nodes, f"--nodes: a grid of {plan.nodes:,} nodes")
     progress("Generating", 0, 0)
@@ -35,8 +47,10 @@ def generate_files(kind: str, plan: PowerGridPlan, dies: int, seed: int, output:
             cells = (len(stack.layers) + 2) * stack.rows * stack.columns
             return f"{cells:,} cells. Use it as: {output} --power {trace} --hotspot-config {config}"
         grid = assemble(thermal_netlist(stack, "thermal stack"))
+    elif kind == "power":
+        grid = assemble(packaged(power_grid(plan, seed), packaging, seed))
     else:
-        grid = assemble(power_grid(plan, seed) if kind == "power" else mesh(plan.nodes, int(kind[4])))
+        grid = assemble(mesh(plan.nodes, int(kind[4])))
     progress(f"Writing {output.name}", 0, 0)
     if suffix == ".mtx":
         write_matrix_market(output, grid.graph)

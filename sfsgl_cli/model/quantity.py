@@ -77,12 +77,28 @@ def kelvin(temperature: Quantity) -> float:
 
 def parse_seconds(given: str | float, where: str = "") -> float:
     """A length of time that is more than zero: `3ns`, `10 ms`, `28s`. A bare number is seconds."""
+    return _positive(given, SECONDS, "a length of time, such as 3ns, 10ms or 28s", where)
+
+
+def parse_farads(given: str, where: str) -> float:
+    return _positive(given, _with_prefixes("f"), "a capacitance, such as 20nF", where)
+
+
+def parse_henries(given: str, where: str) -> float:
+    return _positive(given, _with_prefixes("h"), "an inductance, such as 100pH", where)
+
+
+def _with_prefixes(unit: str) -> dict[str, float]:
+    return {prefix + end: scale for prefix, scale in _PREFIXES.items() for end in ("", unit)} | {"f" + unit: 1e-15}
+
+
+def _positive(given: str | float, scales: dict[str, float], what: str, where: str) -> float:
     text, prefix = str(given).strip(), f"{where}: " if where else ""
     match = _QUANTITY.fullmatch(text)
-    scale = SECONDS.get(match[2].lower()) if match else None
+    scale = scales.get(match[2].lower()) if match else None
     if match is None or scale is None or not 0 < float(match[1]) < math.inf:
         hint = " Write a decimal point, not a comma." * ("," in text)
-        raise InputError(f"{prefix}'{excerpt(text)}' is not a length of time, such as 3ns, 10ms or 28s.{hint}")
+        raise InputError(f"{prefix}'{excerpt(text)}' is not {what}.{hint}")
     return float(f"{float(match[1]) * scale:.15g}")
 
 

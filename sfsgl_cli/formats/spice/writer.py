@@ -19,6 +19,7 @@ from sfsgl_cli.model.circuit import Circuit
 from sfsgl_cli.model.grid import Grid
 from sfsgl_cli.model.names import Names
 from sfsgl_cli.model.netlist import GROUND, Branches, Loads
+from sfsgl_cli.model.waveform import PULSE, Waveform
 from sfsgl_cli.runtime.findings import report
 
 _UNSAFE = re.compile(r"""[^!-~]|[=,(){}'";\\]|//|^\$|^(0|gnd!?|ac)$|(?<![\w.\[])temper(?![\w.])""", re.IGNORECASE)
@@ -111,6 +112,7 @@ def _loads(loads: Loads, nodes: Names) -> Iterator[str | bytes]:
     names, respelled = _spell(loads.names, "I")
 
     noted = loads.nominal != loads.peak
+    noted[[k for k, wave in loads.waves.items() if _pulses_to(wave, loads.peak[k])]] = False
     noted[respelled] = True
     yield from (load_note(names[k], 1.0, float(loads.peak[k]), loads.names[k]) for k in np.flatnonzero(noted & simple))
     reverse = loads.reverse_peak
@@ -124,6 +126,11 @@ def _loads(loads: Loads, nodes: Names) -> Iterator[str | bytes]:
     yield from _cards(Branches(names.take(whole), first[whole], second[whole], loads.nominal[whole]), "I", nodes, waves)
 
     yield from _spread_loads(loads, names, ~simple, nodes)
+
+
+def _pulses_to(wave: Waveform, peak: float) -> bool:
+    """Then the card itself gives the peak."""
+    return wave.shape == PULSE and wave.scale * wave.numbers[1] == peak
 
 
 def _spread_loads(loads: Loads, names: Names, chosen: Mask, nodes: Names) -> Iterator[str | bytes]:

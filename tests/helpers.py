@@ -51,18 +51,36 @@ def summary(folder):
     return json.loads((Path(folder) / "summary.json").read_text())
 
 
-def ngspice(deck):
-    """Node voltages by lower-case name."""
+def _ngspice_plots(deck):
+    """For each analysis, its vectors of voltages by lower-case name, and `time`."""
     if not shutil.which("ngspice"):
         pytest.skip("ngspice is not installed")
     with tempfile.TemporaryDirectory() as folder:
         raw = Path(folder) / "out.raw"
         done = subprocess.run(["ngspice", "-b", "-r", raw, deck], capture_output=True, text=True, errors="replace")
         assert raw.exists(), done.stdout + done.stderr
-        head, _, body = raw.read_bytes().partition(b"Binary:\n")
-    names = re.findall(r"^\t\d+\t(\S+)\t(\w+)", head.decode(), re.MULTILINE)
-    values = np.frombuffer(body, np.float64)
-    return {re.sub(r"^v\((.*)\)$", r"\1", name): v for (name, kind), v in zip(names, values) if kind == "voltage"}
+        rest = raw.read_bytes()
+    while rest:
+        head, _, rest = rest.partition(b"Binary:\n")
+        names = re.findall(r"^\t\d+\t(\S+)\t(\w+)", head.decode(), re.MULTILINE)
+        size = 8 * len(names) * int(re.search(rb"No. Points: *(\d+)", head)[1])
+        columns, rest = np.frombuffer(rest[:size], np.float64).reshape(-1, len(names)).T, rest[size:]
+        yield {re.sub(r"^v\((.*)\)$", r"\1", name): v for (name, kind), v in zip(names, columns) if kind != "current"}
+
+
+def ngspice(deck):
+    """Node voltages by lower-case name."""
+    return {name: values[0] for name, values in next(_ngspice_plots(deck)).items()}
+
+
+def ngspice_over_time(deck):
+    return next(plot for plot in _ngspice_plots(deck) if "time" in plot)
+
+
+def waveforms(path):
+    """The columns of what `solve --transient` wrote."""
+    table = rows(path)
+    return {name: np.array([float(row[name]) for row in table]) for name in table[0]}
 
 
 def best_lp(cost, peak, groups, caps):

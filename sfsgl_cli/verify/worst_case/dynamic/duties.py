@@ -2,13 +2,14 @@
 
 Going back from the worst moment, wherever the load's cost is above the prices so far, the difference is put on the span
 that reaches farthest. No cost is then above its price, so the load causes at most the spans' charges at their prices.
-That is close to the truth when a burst at the peak is about as short as a step.
+Costs are first cut off at the level that they exceed for as long as a burst at the peak lasts. What lies above that
+level is counted at the peak.
 """
 
 import numpy as np
 
 from sfsgl_cli.model.arrays import Index, Matrix, Vector
-from sfsgl_cli.runtime.compiled import vector_kernel
+from sfsgl_cli.runtime.compiled import kernel, vector_kernel
 from sfsgl_cli.verify.request.budgets import Meters
 from sfsgl_cli.verify.worst_case.dynamic.basis import POINTS
 from sfsgl_cli.verify.worst_case.dynamic.windows import Rows, Spans
@@ -17,19 +18,26 @@ from sfsgl_cli.verify.worst_case.dynamic.windows import Rows, Spans
 class Duties:
     """The `meters` that have one load each, and those `loads`. Of a load's several, only the first is here."""
 
-    def __init__(self, meters: Meters, rows: Rows, knots: Vector) -> None:
+    def __init__(self, meters: Meters, rows: Rows, knots: Vector, peak: Vector) -> None:
         single = np.flatnonzero(meters.members.getnnz(axis=1) == 1)
         loads, first = np.unique(meters.members.indices[meters.members.indptr[single]], return_index=True)
         self.meters, self.loads = single[first], loads.astype(np.int64)
         self._kind, self._spans, self._caps = rows.kind[self.meters], rows.spans, rows.span_caps[self.meters]
-        self._widths = np.diff(knots) / POINTS
+        self._lengths, self._peak = np.diff(knots), peak[self.loads]
+        self._bursts = (meters.rates * meters.windows)[self.meters] / self._peak
 
     def prices(self, hull: Matrix) -> Matrix:
         """A row for each meter and a column a span. `hull` has a row for each control point and a column a load."""
-        return _cover(_highest(hull, self._widths), self.loads, self._kind, self._spans, self._caps.shape[1])
+        return self._prices_and_excess(hull)[0]
 
     def bounds(self, hull: Matrix) -> Vector:
-        return np.einsum("ij,ij->i", self.prices(hull), self._caps)
+        prices, excess = self._prices_and_excess(hull)
+        return np.einsum("ij,ij->i", prices, self._caps) + self._peak * excess
+
+    def _prices_and_excess(self, hull: Matrix) -> tuple[Matrix, Vector]:
+        highest = _highest(hull, self._lengths / POINTS)
+        excess = _cut_off(highest, hull, self._lengths, self.loads, self._bursts)
+        return _cover(highest, self.loads, self._kind, self._spans, self._caps.shape[1]), excess
 
 
 @vector_kernel
@@ -41,6 +49,27 @@ def _highest(hull: Matrix, widths: Vector) -> Matrix:
         for load in range(len(row)):
             row[load] = max(row[load], hull[point, load] * scale)
     return highest
+
+
+@kernel
+def _cut_off(highest: Matrix, hull: Matrix, lengths: Vector, loads: Index, bursts: Vector) -> Vector:
+    """Lower `highest` in place. Returns each load's costs above its level, summed."""
+    excess, shortest = np.zeros(len(loads)), lengths.min()
+    for k, load in enumerate(loads):
+        if bursts[k] <= shortest:
+            continue
+        level, lasted = 0.0, 0.0
+        for interval in np.argsort(-highest[:, load]):
+            lasted += lengths[interval]
+            if lasted >= bursts[k]:
+                level = highest[interval, load]
+                break
+        for interval in range(len(lengths)):
+            if highest[interval, load] > level:
+                highest[interval, load] = level
+                for point in range(POINTS * interval, POINTS * (interval + 1)):
+                    excess[k] += max(hull[point, load] - level * lengths[interval] / POINTS, 0.0)
+    return excess
 
 
 @vector_kernel

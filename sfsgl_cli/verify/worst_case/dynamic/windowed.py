@@ -51,7 +51,7 @@ class WindowedProblem:
         self.metering = Metering(*member_lists(self.of_loads[1]), np.flatnonzero(is_shared), slot, self.rows.kind)
         self.families = self.groups.getnnz(axis=0) + meters.members.getnnz(axis=0)
         """For each load, the number of groups and meters that it is in."""
-        self.duties = Duties(meters, self.rows, steps.knots)
+        self.duties = Duties(meters, self.rows, steps.knots, budgets.peak)
         self.trimmer = Trimmer(budgets.peak, self.groups, self.caps, meters, steps.edges)
 
     def quick_bounds(self, terms: Matrix) -> tuple[float, float]:

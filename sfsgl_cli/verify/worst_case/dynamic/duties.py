@@ -19,12 +19,15 @@ class Duties:
     """The `meters` that have one load each, and those `loads`. Of a load's several, only the first is here."""
 
     def __init__(self, meters: Meters, rows: Rows, knots: Vector, peak: Vector) -> None:
+        """`peak` is the most that each load can draw at any instant."""
         single = np.flatnonzero(meters.members.getnnz(axis=1) == 1)
         loads, first = np.unique(meters.members.indices[meters.members.indptr[single]], return_index=True)
         self.meters, self.loads = single[first], loads.astype(np.int64)
         self._kind, self._spans, self._caps = rows.kind[self.meters], rows.spans, rows.span_caps[self.meters]
         self._lengths, self._peak = np.diff(knots), peak[self.loads]
-        self._bursts = (meters.rates * meters.windows)[self.meters] / self._peak
+        self._bursts = (meters.rates * meters.windows)[self.meters] / np.maximum(
+            self._peak, np.finfo(float).tiny ** 0.5
+        )
 
     def prices(self, hull: Matrix) -> Matrix:
         """A row for each meter and a column a span. `hull` has a row for each control point and a column a load."""

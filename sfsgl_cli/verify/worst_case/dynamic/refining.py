@@ -158,7 +158,7 @@ class Refinement:
         frame = self._shared
         terms = (sign * frame.basis.mixing) @ self._raw
         lead = self.lead if sign > 0 and self.lead and self.lead.suits(terms, frame.steps(0), self._peak) else None
-        first = lead.rung if lead else 0
+        first, coarser_gap = lead.rung if lead else 0, np.inf
         for rung in range(first, _MOST_RUNGS, 2):
             count = frame.count(rung)
             if rung > first and (count > _MOST_WINDOWED_STEPS or not self._can_afford(count, 2 * LEAST_SEARCH)):
@@ -182,8 +182,10 @@ class Refinement:
                 iterations *= 2
                 gained = gap_before - (search.upper - search.lower)
                 is_settled = max(abs(search.upper - search.relaxed), gained) <= _SETTLED * attempt.gap
+                is_settled &= attempt.gap <= _STALLED * coarser_gap  # else it is not the steps that hold it back
                 if is_settled or iterations > _MOST_ITERATIONS or not self._can_afford(count, iterations):
                     break
+            coarser_gap = attempt.gap
 
     def _can_afford(self, steps: int, iterations: int) -> bool:
         return work_of(len(self._peak), steps, iterations) <= self._work_left

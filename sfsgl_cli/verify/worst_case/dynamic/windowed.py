@@ -51,8 +51,14 @@ class WindowedProblem:
         self.metering = Metering(*member_lists(self.of_loads[1]), np.flatnonzero(is_shared), slot, self.rows.kind)
         self.families = self.groups.getnnz(axis=0) + meters.members.getnnz(axis=0)
         """For each load, the number of groups and meters that it is in."""
-        self.duties = Duties(meters, self.rows, steps.knots, budgets.peak)
+        most, entries = self.peak.copy(), self.groups.tocoo()
+        np.minimum.at(most, entries.col, self.caps[entries.row])
+        self.duties = Duties(meters, self.rows, steps.knots, most)
         self.trimmer = Trimmer(budgets.peak, self.groups, self.caps, meters, steps.edges)
+
+    def paid(self, span_prices: Matrix, point_prices: Matrix) -> Matrix:
+        """What each load pays its meters for a unit of charge at each control point."""
+        return self.of_loads[1] @ prices_by_point(self.rows.kind, self.rows.spans, span_prices, point_prices)
 
     def quick_bounds(self, terms: Matrix) -> tuple[float, float]:
         """On the largest reading, and on the largest negative one, with no search."""
@@ -76,22 +82,20 @@ class Search:
         self._problem = problem
         self._hull, self._held = problem.steps.hull @ terms, problem.steps.held @ terms
         self._state: _State | None = None
-        self._inherited: _State | None = None
         self.lower, self.upper = -np.inf, np.inf
         self.relaxed = -np.inf
         """What the last iterations' waveform came to before it was trimmed. It tends to `upper`."""
 
     def inherit(self, other: "Search") -> None:
         """Try the prices and the waveform of a like probe on the same steps. Iterations go on from where its ended."""
-        self._inherited = other._state or other._inherited
+        self._state = other._state
         self._price(*other._prices)
         self._try(other._waveform)
 
     def advance(self, iterations: int) -> None:
         """The means over these iterations are tried as prices and as a waveform."""
         problem = self._problem
-        if self._state is None:
-            self._state, self._inherited = _first_state(problem, self._hull[1:], self._inherited), None
+        self._state = _state_of(problem, self._hull[1:], self._state)
         loads, groups, by_span, by_point = self._state
         for sums in (loads.sums, by_span.sums, by_point.sums):
             sums[:] = 0.0
@@ -110,9 +114,8 @@ class Search:
     def _price(self, span_prices: Matrix, point_prices: Matrix) -> Vector:
         """Lower the upper bound with these prices, if they can. Returns the best pattern for the worst moment."""
         problem, rows = self._problem, self._problem.rows
-        paid = problem.of_loads[1] @ prices_by_point(rows.kind, rows.spans, span_prices, point_prices)
         costs = self._hull.copy()
-        costs[1:] -= (paid * problem.widths).T
+        costs[1:] -= (problem.paid(span_prices, point_prices) * problem.widths).T
         patterns = np.empty_like(costs)
         by_meter = np.einsum("ij,ij->i", span_prices, rows.span_caps)
         by_meter += np.einsum("ij,ij->i", point_prices, rows.point_caps)
@@ -142,10 +145,12 @@ class _State(NamedTuple):
     by_point: Priced
 
 
-def _first_state(problem: WindowedProblem, hull: Matrix, inherited: _State | None) -> _State:
+def _state_of(problem: WindowedProblem, hull: Matrix, before: _State | None) -> _State:
+    """It goes on from the one `before`, with strides that suit the prices that were reached."""
     costs, reach, rows = np.ascontiguousarray(hull.T / problem.widths), _STRIDE * problem.peak, problem.rows
     reach[problem.duties.loads] *= _STRIDE_WITH_DUTY / _STRIDE
-    strides = _strides(costs, problem.peak, reach)
+    paid = 0.0 if before is None else problem.paid(before.by_span.prices, before.by_point.prices)
+    strides = _strides(costs, paid, problem.peak, reach)
     values, sums = np.zeros((2, *costs.shape))
     loads = Loads(costs, strides, problem.peak, problem.widths, values, sums, np.flatnonzero(strides.any(axis=1)))
 
@@ -157,13 +162,13 @@ def _first_state(problem: WindowedProblem, hull: Matrix, inherited: _State | Non
     in_spans = _span_sums(at_points, rows.kind, rows.spans, rows.span_caps.shape[1])
     by_span, by_point = _priced(rows.span_caps, _inverse(in_spans)), _priced(rows.point_caps, _inverse(at_points))
 
-    if inherited is None:
+    if before is None:
         by_span.prices[problem.duties.meters] = _FIRST_PRICES * problem.duties.prices(hull)
     else:  # what has no stride could never move from where it is put
-        values[:] = inherited.loads.values * (strides > 0)
-        groups.prices[:] = inherited.groups.prices * (groups.strides > 0)
-        by_span.prices[:] = inherited.by_span.prices * (by_span.strides > 0)
-        by_point.prices[:] = inherited.by_point.prices * (by_point.strides > 0)
+        values[:] = before.loads.values * (strides > 0)
+        groups.prices[:] = before.groups.prices * (groups.strides > 0)
+        by_span.prices[:] = before.by_span.prices * (by_span.strides > 0)
+        by_point.prices[:] = before.by_point.prices * (by_point.strides > 0)
     return _State(loads, groups, by_span, by_point)
 
 
@@ -175,11 +180,11 @@ def _inverse(values: Matrix) -> Matrix:
     return np.divide(1.0, values, out=np.zeros(values.shape), where=values > 0)
 
 
-def _strides(costs: Matrix, peak: Vector, reach: Vector) -> Matrix:
+def _strides(costs: Matrix, paid: Matrix | float, peak: Vector, reach: Vector) -> Matrix:
     """A load with no profit at a control point stays off there, and so takes no part in setting the prices."""
     gains = np.maximum(costs, 0.0)
     common = _COMMON_SHARE * (peak @ gains) / peak.sum()
-    return np.divide(reach[:, None], gains + common, out=np.zeros(costs.shape), where=gains > 0)
+    return np.divide(reach[:, None], np.maximum(gains, paid) + common, out=np.zeros(costs.shape), where=gains > 0)
 
 
 @vector_kernel

@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from sfsgl_cli.model.arrays import Index, first_of_each
+from sfsgl_cli.model.branches import GROUND
 from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.model.grid import Design, Grid
 from sfsgl_cli.model.nets import SUPPLY_SPREAD
-from sfsgl_cli.runtime.codes import OF_DC_ALONE
+from sfsgl_cli.runtime.codes import DOUBT, OF_DC_ALONE
 from sfsgl_cli.runtime.findings import Finding, announce, recorded, report
 
 
@@ -27,24 +28,39 @@ def design_over_time(grid: Grid, row: Index, wires: Graph) -> Design:
     return replace(design, node=node, supply=supply)
 
 
-def findings_over_time(grid: Grid, design: Design, row: Index) -> tuple[Finding, ...]:
-    """The grid's findings that still hold, and a finding if it has nothing that stores charge or heat."""
+def findings_over_time(grid: Grid, design: Design, row: Index, is_simulated: bool = False) -> tuple[Finding, ...]:
+    """The grid's findings that still hold, and a finding if it has nothing that stores charge or heat.
+
+    A simulation follows the supplies' waveforms. A worst case holds the supplies steady.
+    """
     every_load_counts = bool(np.all((design.injection.getnnz(axis=0) > 0) | (design.loads.peak == 0)))
     unfed = 0 if grid.unconnected is None else int(np.sum(grid.unconnected.island >= 0))
     is_obsolete = {
         "static-check": True,
+        "supply-varies": is_simulated,
         "floating-island": grid.circuit is not None and bool(np.all(row[len(design.names) :][:unfed] >= 0)),
         "load-on-supply": every_load_counts,
         "supply-without-grid": every_load_counts,
         "unused-supply": grid.circuit is not None and len(grid.circuit.inductors) > 0,
     }
-    kept = tuple(finding for finding in grid.findings if not is_obsolete.get(finding.code))
+    kept = tuple(_with_resonance(grid, finding) for finding in grid.findings if not is_obsolete.get(finding.code))
     for finding in kept:
         if finding.code in OF_DC_ALONE:
             announce(finding)
     with recorded() as findings:
         _check_storage(grid)
     return (*kept, *findings)
+
+
+def _with_resonance(grid: Grid, finding: Finding) -> Finding:
+    """Only resistors and grounded capacitors keep every node's ripple within its supply's."""
+    if finding.code != "supply-varies" or grid.circuit is None:
+        return finding
+    capacitors = grid.circuit.capacitors
+    if not len(grid.circuit.inductors) and np.all(np.minimum(capacitors.first, capacitors.second) == GROUND):
+        return finding
+    message = f"{finding.message} The network may make more of that at its nodes, as at a resonance."
+    return replace(finding, level=DOUBT, message=message, size=None)
 
 
 def _check_storage(grid: Grid) -> None:

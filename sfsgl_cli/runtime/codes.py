@@ -28,7 +28,14 @@ _DOUBTS = """
 NEVER_WAIVED = ("limit-undecided",)
 """Accepting one of these would pass a chip whose bound is over the limit."""
 
-OF_DC_ALONE = ("static-check", "floating-island", "load-on-supply", "supply-without-grid", "unused-supply")
+OF_DC_ALONE = (
+    "static-check",
+    "floating-island",
+    "load-on-supply",
+    "supply-without-grid",
+    "unused-supply",
+    "supply-varies",
+)
 """What these say of a deck may not be so once its capacitors and inductors count."""
 
 LEVELS = {

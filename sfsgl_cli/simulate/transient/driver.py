@@ -44,7 +44,7 @@ class Simulation:
             self.design = design_over_time(
                 grid, equations.row, equations.network.conductance.beside(equations.network.coils)
             )
-            self.findings = merged(findings_over_time(grid, self.design, equations.row), findings)
+            self.findings = merged(findings_over_time(grid, self.design, equations.row, is_simulated=True), findings)
         curves = Curves(schedule.step, float(schedule.outputs[-1]))
         drive = drive_of(grid.design, equations, curves, grid.origin)
         self._curves, self._corners = curves.table(), curves.corners(grid.origin)

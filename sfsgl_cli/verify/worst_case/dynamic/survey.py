@@ -1,7 +1,7 @@
 """Choose shifts that between them remove every mode of a network.
 
-A random state, with about the same energy in each mode, is stepped until next to nothing is left of it. Before each few
-steps, Arnoldi's method estimates the rates of what remains. A *state* is scaled so that its square is its energy.
+A few random states, with about the same energy in each mode, are stepped until next to nothing is left of any. Before
+each few steps, Arnoldi's method estimates the rates in the longest. The square of a *state* is its energy.
 """
 
 from dataclasses import dataclass
@@ -18,10 +18,11 @@ from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.runtime.limits import limit
 from sfsgl_cli.verify.worst_case.dynamic.shifts import Shift, ShiftedSolver
 
-_LEFT = 1e-5
-"""The survey ends when the state, which began with about 1 in each mode, is no longer than this."""
-_SAFETY = 3.0
-"""What is left of any one mode is taken to be at most this many times that length."""
+_LEFT = 3e-6
+"""The survey ends when no state, each of which began with about 1 in each mode, is longer than this."""
+_STATES, _SAFETY = 4, 10.0
+"""What is left of any one mode is taken to be at most 10 times that length. It could be more only if all 4 states began
+with less than 0.1 of it, a chance of 1 in 25,000."""
 _RUNG = 6.0
 """Real shifts are powers of this, so that a few factors serve all steps."""
 _SHARP = 0.1
@@ -58,18 +59,19 @@ class UnsettledError(Exception):
 
 def survey(network: Network, solver: ShiftedSolver) -> Plan:
     states = _States(network, solver)
-    state = states.random(np.random.default_rng(0))
+    rng = np.random.default_rng(0)
+    samples = [states.random(rng) for _ in range(_STATES)]
     viewpoint, directions = _rung(_typical_rate(network)), _FIRST_DIRECTIONS
     shifts: list[Shift] = []
-    while (size := float(np.linalg.norm(state))) > _LEFT:
+    while (size := _length(state := max(samples, key=_length))) > _LEFT:
         modes = states.modes(state, viewpoint, directions)
         if modes.is_endless.any() or sum(len(shift.mixes) for shift in shifts) > _MOST_TERMS:
             raise states.unsettled(modes)
         for shift in _best_shifts(modes, _LEFT / size):
-            state = states.step(state, shift)
+            samples = [states.step(sample, shift) for sample in samples]
             shifts.append(shift)
         viewpoint = _rung(abs(shifts[-1].s))
-        if np.linalg.norm(state) > size / 2:
+        if max(map(_length, samples)) > size / 2:
             directions = min(
                 2 * directions, _MOST_DIRECTIONS, max(directions, limit("MEMORY_BYTES") // (32 * len(state)))
             )
@@ -77,6 +79,10 @@ def survey(network: Network, solver: ShiftedSolver) -> Plan:
     shifts = [*(shifts or [viewpoint]), viewpoint]
     rounding = max(solver.rounding(shift) for shift in set(shifts) if shift.is_real)
     return Plan(tuple(shifts), _SAFETY * (max(size, _LEFT / _SAFETY) + rounding))
+
+
+def _length(state: Vector) -> float:
+    return float(np.linalg.norm(state))
 
 
 @dataclass(frozen=True, eq=False)

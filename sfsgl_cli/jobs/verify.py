@@ -48,8 +48,6 @@ def verify_with(
     constraints = replace(constraints, peak_scale=constraints.peak_scale * options.peak_scale, policy=policy)
     scope, baseline = scope_of(grid, options), None
     with recorded(policy.waive):
-        if options.effort != 1 and not options.dynamic:
-            report("unused-setting", "--effort", "it is ignored: it goes with --dynamic.")
         if options.baseline and options.parsed.tolerance:
             baseline = read_baseline(options.baseline, grid.design, options.parsed.tolerance)
             scope = replace(scope, thresholds=baseline.highest)

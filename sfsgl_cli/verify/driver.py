@@ -33,6 +33,8 @@ def verify_grid(grid: Grid, constraints: Constraints, scope: Scope, place: Execu
 
 def _check(grid: Grid, constraints: Constraints, scope: Scope, execution: Execution) -> Verification:
     if not scope.dynamic:
+        if scope.effort != 1:
+            report("unused-setting", "--effort", "it is ignored: it goes with --dynamic.")
         return check_static(grid, constraints, scope, execution)
     from sfsgl_cli.verify.checks.dynamic import check_dynamic
 

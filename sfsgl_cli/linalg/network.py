@@ -128,8 +128,11 @@ def _without_negative(capacitors: Branches, row: Index, origin: str) -> Branches
     if is_negative.any():
         lost, kept = -capacitors.values[is_negative].sum(), capacitors.values[~is_negative].sum()
         listed = some(capacitors.names.take(is_negative & (capacitors.values < 0)).tolist(), 3)
-        code = "negative-capacitor" if lost <= _HARMLESS_NEGATIVE * kept else "storage-unknown"
-        report(code, origin, f"negative capacitors are left out, {lost:.3g} F beside {kept:.3g} F of others: {listed}.")
+        message = f"negative capacitors are left out, {lost:.3g} F beside {kept:.3g} F of others: {listed}."
+        if lost <= _HARMLESS_NEGATIVE * kept:
+            report("negative-capacitor", origin, message)
+        else:
+            report("storage-unknown", origin, message)
     return replace(capacitors, values=np.where(is_negative, 0.0, capacitors.values))
 
 

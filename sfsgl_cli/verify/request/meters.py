@@ -27,7 +27,10 @@ def duties_of(design: Design, constraints: Constraints, run: Run) -> tuple[Vecto
     is_free = ~(rates < loads.peak) | np.isnan(windows)
     if count := int(np.sum(is_free & (loads.peak > 0))):
         message = f"{count:,} load(s) have no waveform that gives them a duty, and may stay at their peaks."
-        report("unused-setting" if is_free.all() else "no-duty", duty.where, message)
+        if is_free.all():
+            report("unused-setting", duty.where, message)
+        else:
+            report("no-duty", duty.where, message)
     return np.where(np.isnan(windows), np.nan, rates * constraints.peak_scale), windows
 
 

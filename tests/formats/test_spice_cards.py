@@ -9,7 +9,7 @@ from examples import (
     SOUND,
     WIRE,
 )
-from helpers import column, deck, findings, load, ngspice, summary, write
+from helpers import column, deck, deck_text, findings, grid_of, load, ngspice, summary, write
 from steps import (
     worst_millivolts,
 )
@@ -151,3 +151,8 @@ def test_ngspice_runs_our_deck_whatever_a_node_is_called(sfsgl, name):
     sfsgl("verify", deck(f"V1 in 0 0; R1 in {name} 1; I1 0 {name} 0.1"), "-o", "out", "--no-html")
     assert max(ngspice("out/worst-0V.sp").values()) == pytest.approx(0.1)
     assert name in load("out/worst-0V.sp").design.names.tolist()
+
+
+def test_a_waveform_that_was_edited_raises_the_peak_in_a_note():
+    cards = 'V1 s 0 1; R1 s a 1; *sfsgl load I1 1.0 0.2 "I1"; I1 a 0 0.1 pwl(0 0 1n {})'
+    assert [grid_of(deck_text(cards.format(top))).design.loads.peak[0] for top in (0.15, 0.5)] == [0.2, 0.5]

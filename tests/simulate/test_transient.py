@@ -27,7 +27,7 @@ DECKS = {
     "a node with no capacitor": f"{STAGE}; R3 b c 1; I1 c 0 pulse(0 0.1 1n 0.2n 0.3n 1n 4n)",
     "a supply that ripples": f"{STAGE.replace('V1 s 0 1', 'V1 s 0 sin(1 0.02 200meg)')}; I1 b 0 0.1",
     "two nets": f"{STAGE}; L2 0 q 2n; R3 q g 0.3; C3 b g 0.5n; I1 b g pulse(0 0.1 1n 0.2n 0.3n 1n 4n)",
-    "coupled inductors": f"{STAGE}; L2 q 0 2n; R3 q g 0.3; C3 g 0 1n; K1 L1 L2 0.6; I1 b 0 pwl(0 0 1n 0.1); I2 0 g 0.01",
+    "a coupling": f"{STAGE}; L2 q 0 2n; R3 q g 0.3; C3 g 0 1n; K1 L1 L2 0.6; I1 b 0 pwl(0 0 1n 0.1); I2 0 g 0.01",
     "inductors in series": f"{STAGE}; L2 b m 0.4n; L3 m c 0.6n; C3 c 0 0.2n; R3 c b 9; I1 c 0 pwl(0 0 1n 0.1)",
     "a decap with resistance": f"{STAGE}; C3 b z 2n; R3 z 0 0.4; I1 b 0 pulse(0 0.1 1n 0.2n 0.3n 1n 4n)",
     "initial conditions": f"{STAGE}; I1 b 0 0.1; .ic v(b)=0.8",

@@ -87,7 +87,8 @@ def read_coupling(card: Card, scope: Scope) -> tuple[list[str], float]:
 
 
 def in_bare_amperes(card: Card) -> bool:
-    return card.words[0][0] in "iI" and any(map(is_amperes, ARGUMENT.findall(" ".join(card.words[3:]))))
+    values = " ".join(card.words[3:])
+    return card.words[0][0] in "iI" and "a" in values.lower() and any(map(is_amperes, ARGUMENT.findall(values)))
 
 
 def _supply(card: Card, scope: Scope, factor: float) -> Element:

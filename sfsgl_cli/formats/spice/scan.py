@@ -24,7 +24,7 @@ SMALLEST_RESISTANCE = 1e-100
 
 _CHUNK = 1 << 20
 _NEWLINE, _SPACE, _LOWER_BIT = 10, 32, 32
-_COMMENT = re.compile(r";|//|(?:^|(?<=\s))\$")
+_COMMENT = re.compile(r";|//|\$(?<!\S\$)")
 _ROW = np.dtype(
     [("kind", "u1"), ("amperes", "?"), ("line", "i4"), ("start", "i8", 3), ("length", "i4", 3), ("value", "f8")]
 )

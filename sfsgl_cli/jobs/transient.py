@@ -51,7 +51,8 @@ class Prepared:
     def extremes(self) -> Solution:
         """Once it has run: each node at its farthest from the supply, and `when`."""
         simulation, design = self.simulation, self.simulation.design
-        drop, when = design.by_name(simulation.peaks.largest), design.by_name(simulation.peaks.when) + self.began
+        largest, when = simulation.peaks()
+        drop, when = design.by_name(largest), design.by_name(when) + self.began
         grid = replace(simulation.grid, design=design, findings=simulation.findings)
         return Solution(grid, design.supply + design.load_signs() * drop, drop, when=when)
 

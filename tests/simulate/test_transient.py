@@ -13,6 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sfsgl_cli
+from sfsgl_cli.simulate.transient import halves
 
 STAGE = "V1 s 0 1; L1 s p 1n; R1 p a 0.2; C1 a 0 1n; R2 a b 0.5; C2 b 0 0.3n"
 RUN = ".option reltol=1e-7 vntol=1e-9; .tran 50p 20n 0 2p"
@@ -214,3 +215,13 @@ def test_ibmpg1t(sfsgl, data):
     for node, table in published:
         times, volts = np.array(table.split(), float).reshape(-1, 2).T
         assert np.interp(times, found["time"], found[node]) == pytest.approx(volts, abs=2e-4)
+
+
+def test_two_halves_give_what_the_whole_gives(sfsgl, monkeypatch):
+    sfsgl("generate", "--nodes", 300, "--decap", "2nF", "--package", "500pH", "--clock", "1ns", "-o", "g.sp")
+    whole = sfsgl_cli.solve_transient(load("g.sp"), nodes="all", stop="3ns")
+    monkeypatch.setattr(halves, "_LEAST_HALF", 10)
+    assert len(halves.halves(np.repeat([0, 1, 2], 20))) == 2
+    parted = sfsgl_cli.solve_transient(load("g.sp"), nodes="all", stop="3ns")
+    assert parted.values == pytest.approx(whole.values, abs=1e-6)
+    assert parted.extremes.drop == pytest.approx(whole.extremes.drop, abs=1e-6) and whole.extremes.drop.max() > 1e-3

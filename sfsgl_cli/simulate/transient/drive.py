@@ -13,12 +13,13 @@ import scipy.sparse as sp
 
 from sfsgl_cli.linalg.factor import Factor
 from sfsgl_cli.linalg.network import Equations, incidence, membership
-from sfsgl_cli.model.arrays import Sparse, Vector, renumbering, sum_by
+from sfsgl_cli.model.arrays import Mask, Sparse, Vector, renumbering, sum_by
 from sfsgl_cli.model.circuit import Circuit
 from sfsgl_cli.model.graph import Graph, components
 from sfsgl_cli.model.grid import Design
 from sfsgl_cli.runtime.errors import InputError, some
 from sfsgl_cli.simulate.transient.curves import Curves
+from sfsgl_cli.simulate.transient.halves import halves
 
 _STIFF = 1e9
 """A node is held at its starting value by a conductance so many times its others."""
@@ -32,6 +33,9 @@ class Drive:
     charge: Sparse
     ramp: Sparse
 
+    def part(self, keep: Mask) -> "Drive":
+        return Drive(self.offsets, *(matrix.tocsr()[keep] for matrix in (self.current, self.charge, self.ramp)))
+
 
 @dataclass(frozen=True, eq=False)
 class State:
@@ -39,6 +43,9 @@ class State:
     coil_current: Vector
     values: Vector | None
     """`y`, where it is known."""
+
+    def part(self, keep: Mask) -> "State":
+        return State(self.charge[keep], self.coil_current[keep], None if self.values is None else self.values[keep])
 
 
 def drive_of(design: Design, equations: Equations, curves: Curves, origin: str) -> Drive:
@@ -153,7 +160,9 @@ def _dc_solution(equations: Equations, drive: Drive, inputs: Vector, given: Vect
 
     if floats.any():
         is_free = joint >= 0
-        change = Factor(_joined(held, joint)).solve(sum_by(joint[is_free], unbalanced()[is_free], int(floats.sum())))
+        joined, change = _joined(held, joint), sum_by(joint[is_free], unbalanced()[is_free], int(floats.sum()))
+        for half in halves(joined.islands()[1]):
+            change[half] = Factor(joined.induced(half)).solve(change[half])
         values = values + np.append(change, 0.0)[joint]
     return values, unbalanced() * (coils.degrees() > 0)
 

@@ -1,23 +1,30 @@
 """A grid's voltages or temperatures over time, under its own waveforms."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import pairwise
+from functools import partial
+from itertools import islice, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from sfsgl_cli.linalg.network import equations_of, refuse
 from sfsgl_cli.linalg.pools import blas_threads
-from sfsgl_cli.model.arrays import Index, Mask, Vector
+from sfsgl_cli.model.arrays import Index, Mask, Vector, renumbering
 from sfsgl_cli.model.grid import Grid
 from sfsgl_cli.model.over_time import design_over_time, findings_over_time
 from sfsgl_cli.runtime.errors import InputError
 from sfsgl_cli.runtime.findings import merged, recorded
 from sfsgl_cli.runtime.progress import Progress, silent
+from sfsgl_cli.runtime.threads import parallel_map, slices
 from sfsgl_cli.simulate.transient.curves import Curves
 from sfsgl_cli.simulate.transient.drive import drive_of, starting_state
+from sfsgl_cli.simulate.transient.halves import halves
 from sfsgl_cli.simulate.transient.peaks import Peaks
 from sfsgl_cli.simulate.transient.stepper import SAME_TIME, Stepper
+
+_ROWS_A_ROUND, _SMALL = 1_000_000, 10_000
+"""The parts hand in their values after this many rows times marks. A smaller network counts as having the second."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +38,7 @@ class Schedule:
 
 
 class Simulation:
-    """Values come a time at a time, so that memory does not grow with the length of the run."""
+    """Values come as the run goes, so that memory does not grow with the length of the run."""
 
     def __init__(self, grid: Grid, schedule: Schedule, progress: Progress = silent) -> None:
         if grid.floating:
@@ -49,46 +56,88 @@ class Simulation:
         drive = drive_of(grid.design, equations, curves, grid.origin)
         self._curves, self._corners = curves.table(), curves.corners(grid.origin)
         start = starting_state(equations, drive, self._curves(0.0), grid.origin)
-        self._stepper = Stepper(equations.network, drive, self._curves, start, grid.origin)
         self._offsets = drive.offsets[: len(self.design.names)]
-        self._place = np.append(self._stepper.position, -1)[self.design.node]
-        """For each name, where the stepper has its row; -1 if it is held."""
-        first = self.design.first_name
-        self._own_offsets, self._own_place = self._offsets[first], self._place[first]
-        self._fixed = None if circuit.tie_waves else self._own_offsets @ self._curves(0.0) - self.design.node_supply
-        self.peaks = Peaks(self.design.size)
-        """Of each node's distance from its supply, between the first and the last output."""
+        network = equations.network
+        self._parts = [
+            _Part(
+                Stepper(network.part(keep), drive.part(keep), self._curves, start.part(keep), grid.origin), keep, self
+            )
+            for keep in halves(network.piece)
+        ]
+        self._size = network.size
+
+    def unloaded(self, rows: Index) -> Callable[[float], Vector]:
+        """For these rows of the design: what is added to the stepper's values to give distances from the supply."""
+        offsets, supply = self._offsets[self.design.first_name[rows]], self.design.node_supply[rows]
+
+        def at(time: float) -> Vector:
+            return offsets @ self._curves(time * (1 - SAME_TIME)) - supply
+
+        if self.grid.whole_circuit().tie_waves:
+            return at
+        steady = at(0.0)
+        return lambda _: steady
+
+    def peaks(self) -> tuple[Vector, Vector]:
+        """Each node's largest distance from its supply between the first and the last output, and when that was."""
+        largest, when = np.zeros((2, self.design.size))
+        for part in self._parts:
+            largest[part.watched], when[part.watched] = part.peaks.largest, part.peaks.when
+        return largest, when
 
     def values(self, names: Index) -> Iterator[tuple[float, Vector]]:
         """Run it: each output's time, and the values of these names."""
-        marks, is_output, is_corner = _marks(self.schedule.outputs, self._corners)
-        offsets, place, first = self._offsets[names], self._place[names], self.schedule.outputs[0] * (1 - SAME_TIME)
-
-        def output(time: float, rows: Vector) -> tuple[float, Vector]:
-            return time, np.where(place >= 0, rows[place], 0.0) + offsets @ self._curves(time * (1 - SAME_TIME))
-
+        marks, offsets = _marks(self.schedule.outputs, self._corners), self._offsets[names]
+        runs = [part.run(marks, self.design.node[names]) for part in self._parts]
+        count = len(marks.times)
         with blas_threads(1):
-            rows = self._stepper.begin(marks[1])
-            if is_output[0]:
-                self._watch(0.0, rows, True)
-                yield output(0.0, rows)
-            for k, (start, stop) in enumerate(pairwise(marks.tolist()), 1):
-                for time, rows in self._stepper.cross(start, stop):
-                    if time >= first:
-                        self._watch(time, rows, time == stop and is_corner[k])
-                self._progress("Simulating", k, len(marks) - 1)
-                if is_output[k]:
-                    yield output(stop, rows)
+            for some in slices(count, max(1, _ROWS_A_ROUND // max(self._size, len(names), _SMALL))):
+                found = parallel_map(partial(_next_few, count=some.stop - some.start), runs)
+                self._progress("Simulating", some.stop - 1, count - 1)
+                for time, is_output, *shares in zip(marks.times[some].tolist(), marks.is_output[some], *found):
+                    if is_output:
+                        yield time, sum(shares) + offsets @ self._curves(time * (1 - SAME_TIME))
+
+
+class _Marks(NamedTuple):
+    """The times at which a step must end."""
+
+    times: Vector
+    is_output: Mask
+    is_corner: Mask
+
+
+class _Part:
+    """Some rows that no other row affects. It takes steps of its own."""
+
+    def __init__(self, stepper: Stepper, keep: Mask, whole: Simulation) -> None:
+        self._stepper, self._first_output = stepper, whole.schedule.outputs[0] * (1 - SAME_TIME)
+        self._place = np.append(stepper.position, -1)[renumbering(keep)]
+        """For each row of the network, where the stepper has it; -1 for another part's, and last for a held one."""
+        self.watched = np.flatnonzero(keep[: whole.design.size])
+        self._watched_place, self._unloaded = self._place[self.watched], whole.unloaded(self.watched)
+        self.peaks = Peaks(len(self.watched))
+
+    def run(self, marks: _Marks, wanted: Index) -> Iterator[Vector]:
+        """At each mark, the values of the `wanted` rows, with zero for those that it does not have."""
+        place, rows = self._place[wanted], self._stepper.begin(marks.times[1])
+        self._watch(0.0, rows, True)
+        yield np.where(place >= 0, rows[place], 0.0)
+        for (start, stop), is_corner in zip(pairwise(marks.times.tolist()), marks.is_corner[1:]):
+            for time, rows in self._stepper.cross(start, stop):
+                self._watch(time, rows, time == stop and is_corner)
+            yield np.where(place >= 0, rows[place], 0.0)
 
     def _watch(self, time: float, rows: Vector, is_corner: bool) -> None:
-        offsets = self._fixed
-        if offsets is None:
-            offsets = self._own_offsets @ self._curves(time * (1 - SAME_TIME)) - self.design.node_supply
-        self.peaks.add(time, rows[self._own_place] + offsets, is_corner)
+        if time >= self._first_output:
+            self.peaks.add(time, rows[self._watched_place] + self._unloaded(time), is_corner)
 
 
-def _marks(outputs: Vector, corners: Vector) -> tuple[Vector, Mask, Mask]:
-    """The times at which a step must end, and which of them are outputs, and corners."""
+def _next_few(run: Iterator[Vector], count: int) -> list[Vector]:
+    return list(islice(run, count))
+
+
+def _marks(outputs: Vector, corners: Vector) -> _Marks:
     times = np.concatenate([[0.0], outputs, corners])
     order = np.argsort(times, kind="stable")
     is_new = np.append(True, np.diff(times[order]) > SAME_TIME * times[order][1:])
@@ -97,4 +146,4 @@ def _marks(outputs: Vector, corners: Vector) -> tuple[Vector, Mask, Mask]:
     is_output, is_corner = np.zeros((2, is_new.sum()), bool)
     is_output[mark[1 : len(outputs) + 1]] = True
     is_corner[mark[len(outputs) + 1 :]] = True
-    return times[order][is_new], is_output, is_corner
+    return _Marks(times[order][is_new], is_output, is_corner)

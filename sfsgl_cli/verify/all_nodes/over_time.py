@@ -17,6 +17,8 @@ from sfsgl_cli.verify.worst_case.exact import Closeness, node_probes
 
 _FINE, _FINEST = 1e-3, 1e-5
 """Of a node's own worst case: the gap at chosen nodes and at the worst ones, and where a limit lies within it."""
+_WIDE = 0.1
+"""A chosen node whose bounds the usual work leaves farther apart than this gets the most work."""
 LEAST_GAP = 2e-4
 """The expansions' own errors leave about this much."""
 _FEW_NODES = 256
@@ -68,6 +70,7 @@ class BoundingOverTime(Bounding):
         nodes = np.flatnonzero(self.wanted)
         if self._scope.names is not None:
             self._solve(nodes, self.targets.fine, "Solving nodes")
+            self._narrow_the_widest(nodes)
         elif self._is_cheap_to_solve(len(nodes)):
             self._solve(nodes, self.targets.usual, "Solving nodes")
         else:
@@ -85,6 +88,11 @@ class BoundingOverTime(Bounding):
 
     def closeness_at(self, node: int) -> Closeness:
         return self.targets.finest if self._is_finest[node] else self.targets.fine
+
+    def _narrow_the_widest(self, nodes: Index) -> None:
+        closeness = replace(self.targets.finest, share=max(self.gap, _WIDE))
+        is_wide = self.upper[nodes] > (1 + closeness.share) * self.lower[nodes]
+        self._solve(nodes[is_wide & self._is_metered], closeness, "Narrowing bounds")
 
     def _is_cheap_to_solve(self, count: int) -> bool:
         solver = self.batches.solver

@@ -68,6 +68,17 @@ class Quantity:
         return InputError(f"{self.where}: {message}" if self.where else message)
 
 
+def engineering(value: float, unit: str) -> str:
+    for scale, prefix in ((1.0, ""), (1e-3, "m"), (1e-6, "u"), (1e-9, "n")):
+        if abs(value) >= scale:
+            return f"{value / scale:.5g} {prefix}{unit}"
+    return f"{value:.3g} {unit}"
+
+
+def seconds(value: float) -> str:
+    return f"{value / 1e-12:.5g} ps" if 0 < abs(value) < 1e-9 else engineering(value, "s")
+
+
 def kelvin(temperature: Quantity) -> float:
     value = temperature.require("the temperature", "C", "K").value + ZERO_CELSIUS * (temperature.unit == "C")
     if value <= 0:

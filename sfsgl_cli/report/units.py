@@ -2,18 +2,10 @@
 
 from dataclasses import dataclass
 
+from sfsgl_cli.model.quantity import engineering, seconds
 from sfsgl_cli.model.thermal import ZERO_CELSIUS
 
-
-def engineering(value: float, unit: str) -> str:
-    for scale, prefix in ((1.0, ""), (1e-3, "m"), (1e-6, "u"), (1e-9, "n")):
-        if abs(value) >= scale:
-            return f"{value / scale:.5g} {prefix}{unit}"
-    return f"{value:.3g} {unit}"
-
-
-def seconds(value: float) -> str:
-    return f"{value / 1e-12:.5g} ps" if 0 < abs(value) < 1e-9 else engineering(value, "s")
+__all__ = ["Units", "engineering", "percent", "seconds"]
 
 
 def percent(share: float) -> str:

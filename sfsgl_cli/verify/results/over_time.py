@@ -7,6 +7,7 @@ import scipy.sparse as sp
 
 from sfsgl_cli.model.arrays import Index, Matrix, Sparse, Vector, sum_by
 from sfsgl_cli.model.grid import Grid
+from sfsgl_cli.model.quantity import seconds
 from sfsgl_cli.model.results import BudgetUse, NetResult, OverTime
 from sfsgl_cli.runtime.findings import report
 from sfsgl_cli.verify.all_nodes.bounds import Bounds
@@ -55,7 +56,7 @@ def _budget_uses(net: Net, wave: WorstWave) -> list[BudgetUse]:
     uses = budget_uses(net, budgets.names, budgets.members, budgets.caps, used, wave.caused, wave.prices)
     if meters and (count := len(meters.names)):
         members, windows = meters.members[:count], meters.windows[:count].tolist()
-        names = [f"{name}, over {window:.6g} s" for name, window in zip(meters.names, windows)]
+        names = [f"{name}, over {seconds(window)}" for name, window in zip(meters.names, windows)]
         drawn = _sums_by_step(members, wave).T
         used = np.array([_largest_mean(values, wave.lengths, window) for values, window in zip(drawn, windows)])
         uses += budget_uses(net, names, members, meters.rates[:count], used, wave.caused, wave.sustained_prices)

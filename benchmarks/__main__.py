@@ -10,7 +10,20 @@ from importlib import import_module
 from sfsgl_cli.linalg.backends import backend_name
 from sfsgl_cli.runtime.threads import thread_count
 
-NAMES = ("verify", "scale", "backends", "learn", "tables", "meshes", "noise", "thermal", "reading", "cluster")
+NAMES = (
+    "verify",
+    "dynamic",
+    "transient",
+    "scale",
+    "backends",
+    "learn",
+    "tables",
+    "meshes",
+    "noise",
+    "thermal",
+    "reading",
+    "cluster",
+)
 
 
 def main(names: list[str]) -> None:

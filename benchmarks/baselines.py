@@ -7,18 +7,20 @@ import multiprocessing
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import highspy
 import numpy as np
 import scipy.sparse as sp
-from sksparse.cholmod import cholesky
+from sksparse.cholmod import analyze, cholesky
 from threadpoolctl import threadpool_limits
 
+from sfsgl_cli.linalg.network import Network
 from sfsgl_cli.model.constraints import Constraints
 from sfsgl_cli.model.grid import Grid
 from sfsgl_cli.runtime.threads import thread_count
 from sfsgl_cli.verify.driver import verify_grid
-from sfsgl_cli.verify.request.budgets import Budgets
+from sfsgl_cli.verify.request.budgets import Budgets, Net
 from sfsgl_cli.verify.request.resolve import resolve
 from sfsgl_cli.verify.request.scope import Scope, sample_names
 
@@ -84,21 +86,48 @@ def time_script(grid: Grid, constraints: Constraints, method: Callable[[Budgets]
         factor = cholesky(matrix)
         factoring += time.perf_counter() - began
         nodes = np.flatnonzero(np.isin(rows, list(ours)))
-        found, seconds = _on_every_core(factor, sp.csr_matrix(net.injection.T), method(net.budgets), nodes)
+        worst = partial(_static_worst, factor, sp.csr_matrix(net.injection.T), method(net.budgets))
+        found, seconds = on_every_core(worst, nodes)
         np.testing.assert_allclose(found, [ours[row] for row in rows[nodes]], rtol=1e-3)
         solving += seconds
     return Script(factoring, solving / count)
 
 
-def _on_every_core(factor: Callable, loads: sp.csr_matrix, maximise: Maximise, nodes: np.ndarray) -> tuple[list, float]:
-    """Forked processes share the factor. Starting them is not counted: the time is the mean of their loops'."""
+def _static_worst(factor: Callable, loads: sp.csr_matrix, maximise: Maximise, node: int) -> float:
+    return maximise(np.abs(loads @ factor(np.eye(1, loads.shape[1], node)[0])))
+
+
+def stepping_script(network: Network, net: Net, lengths: np.ndarray) -> Callable[[int], float]:
+    """A node's worst case over time, by backward Euler on steps of these lengths, and a sort at each step.
+
+    It follows the response to a current that is switched on at the node. All factors are made here, on one pattern.
+    """
+    conductance, capacitance = network.conductance.matrix(), sp.csr_matrix(network.capacitance.matrix())
+    reluctance, loads = sp.csr_matrix(network.induction.T @ network.induction), sp.csr_matrix(abs(net.injection.T))
+    matrices = {h: sp.csc_matrix(conductance + capacitance / h + reluctance * h) for h in set(lengths.tolist())}
+    pattern, maximise = analyze(next(iter(matrices.values()))), with_sort(net.budgets)
+    factors = {h: pattern.cholesky(matrix) for h, matrix in matrices.items()}
+
+    def worst(node: int) -> float:
+        volts, currents, total = np.zeros(network.size), np.eye(1, network.size, node)[0], 0.0
+        for h in lengths.tolist():
+            before, volts = volts, factors[h](currents + capacitance @ volts / h)
+            currents -= h * (reluctance @ volts)
+            total += maximise(np.maximum(loads @ (volts - before), 0.0))
+        return total
+
+    return worst
+
+
+def on_every_core(worst: Callable[[int], float], nodes: np.ndarray) -> tuple[list, float]:
+    """Forked processes share the factors. Starting them is not counted: the time is the mean of their loops'."""
     context = multiprocessing.get_context("fork")
     results, shares = context.Queue(), np.array_split(nodes, thread_count())
 
     def work(share: int) -> None:
         with threadpool_limits(1):
             began = time.perf_counter()
-            values = [maximise(np.abs(loads @ factor(np.eye(1, loads.shape[1], node)[0]))) for node in shares[share]]
+            values = [worst(node) for node in shares[share]]
             results.put((share, values, time.perf_counter() - began))
 
     workers = [context.Process(target=work, args=(share,)) for share in range(len(shares))]

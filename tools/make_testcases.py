@@ -19,6 +19,7 @@ WORKLOADS, SENSORS, NOISE = 20, 80, 0.005
 for arguments in (
     "--nodes 2000 --seed 1 -o testcases/small.sp",
     "--nodes 1000 --nets 1 --layers 3 --blocks 2 --supply 0.8 --seed 2 -o testcases/one_net.sp",
+    "--nodes 200 --nets 1 --blocks 2 --decap 2nF --package 100pH --clock 1ns --seed 3 -o testcases/clocked.sp",
 ):
     cli(["generate", *arguments.split()], standalone_mode=False)
 

@@ -77,6 +77,26 @@ def test_a_duty_from_the_deck_is_the_waveform_s_mean(sfsgl):
     assert_between(0.2 * np.expm1(-0.5) / np.expm1(-2), bounds_at("a"), 0.01)
 
 
+STAGE = "V1 s 0 1; L1 s p 1n; R1 p a 0.4; C1 a 0 1n; R2 a b 0.5; C2 b 0 0.3n"
+OTHER_KINDS = {
+    "a load between two nets": f"{STAGE}; L2 0 q 2n; R3 q g 0.6; C3 b g 0.5n; C4 g 0 0.2n; I1 b g",
+    "a net that only a coupling drives": f"{STAGE}; L2 q 0 2n; R3 q g 0.6; C3 g 0 1n; K1 L1 L2 0.6; I1 b 0",
+    "inductors in series": f"{STAGE}; L2 b m 0.4n; L3 m c 0.6n; C3 c 0 0.2n; R3 c b 9; I1 c 0",
+    "a node between two capacitors": f"{STAGE}; C3 b f 1n; C4 f 0 2n; R3 f a 3; I1 b 0",
+    "two resonances": f"{STAGE}; L2 b m 20p; R3 m c 0.05; C3 c 0 20p; I1 c 0",
+}
+
+
+@pytest.mark.parametrize("cards", OTHER_KINDS.values(), ids=OTHER_KINDS)
+def test_one_load_collects_every_rise_of_its_step_response_in_ngspice(sfsgl, cards):
+    run = ngspice_over_time(deck(f"{cards} pwl(0 0 0.1p 0.1); .option reltol=1e-7; .tran 1p 120n 0 1p", "step.sp"))
+    verify(sfsgl, f"{cards} 0.1", "{}", "--gap", "0.1%")
+    worst = column("out/nodes.csv", "worst_drop")
+    for node in worst.keys() - {"s"}:
+        changes = np.diff(run[node])
+        assert worst[node] == pytest.approx(max(changes[changes > 0].sum(), -changes[changes < 0].sum()), rel=4e-3), node
+
+
 def random_budgets(circuit, seed, over_time):
     """As a file, and as the twin takes them. Groups may cross."""
     rng, peaks = np.random.default_rng(seed), circuit.peaks

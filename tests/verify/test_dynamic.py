@@ -94,7 +94,9 @@ def test_one_load_collects_every_rise_of_its_step_response_in_ngspice(sfsgl, car
     worst = column("out/nodes.csv", "worst_drop")
     for node in worst.keys() - {"s"}:
         changes = np.diff(run[node])
-        assert worst[node] == pytest.approx(max(changes[changes > 0].sum(), -changes[changes < 0].sum()), rel=4e-3), node
+        assert worst[node] == pytest.approx(max(changes[changes > 0].sum(), -changes[changes < 0].sum()), rel=4e-3), (
+            node
+        )
 
 
 def random_budgets(circuit, seed, over_time):

@@ -81,17 +81,21 @@ class ByProbe:
         A *drive* is a waveform's integral against each term's function: a row a term, and a column a load.
         """
         (total, block), rows = self._blocks(), self._admittance.coil_rows
-        stacked = np.zeros((self._count, self._injection.shape[1], LANES))
-        stacked[:, :, : len(drives)] = np.stack(drives, axis=2)
+        stacked = np.zeros((self._injection.shape[1], LANES))
+
+        def injected(term: int) -> Matrix:
+            stacked[:, : len(drives)] = np.array([drive[term] for drive in drives]).T
+            return self._injection @ stacked
+
         total[:] = 0.0
-        coil_total, stop = np.zeros((len(rows), LANES)), len(stacked)
+        coil_total, stop = np.zeros((len(rows), LANES)), self._count
         for shift in reversed(self._plan.shifts):
             start = stop - len(shift.mixes)
-            block[:] = self._injection @ stacked[start]
+            block[:] = injected(start)
             _add_product(*self._capacitance, -shift.gain, total, block)
             currents = block
             if not shift.is_real:
-                currents = shift.mixes[0] * block + shift.mixes[1] * (self._injection @ stacked[start + 1])
+                currents = shift.mixes[0] * block + shift.mixes[1] * injected(start + 1)
             volts, coil_currents = self._solve(shift, currents, -shift.gain * shift.mixes[0] * coil_total)
             total += volts.real
             coil_total, stop = coil_total + coil_currents.real, start

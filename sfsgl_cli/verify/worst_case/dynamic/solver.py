@@ -10,7 +10,6 @@ from sfsgl_cli.linalg.lanes import LANES
 from sfsgl_cli.linalg.network import Network
 from sfsgl_cli.model.arrays import Matrix, Sparse, Vector
 from sfsgl_cli.runtime.limits import limit
-from sfsgl_cli.runtime.threads import slices
 from sfsgl_cli.verify.request.budgets import Net
 from sfsgl_cli.verify.worst_case.dynamic.expansion import ByLoad, ByProbe, term_count
 from sfsgl_cli.verify.worst_case.dynamic.frame import Allowed, Frame
@@ -44,6 +43,29 @@ class WorstWave:
     sustained_prices: Vector
 
 
+class _Floor:
+    """The most that some waveforms cause at each node. They are solved forward `LANES` at a time."""
+
+    def __init__(self, runs: ByProbe, size: int) -> None:
+        self._runs, self._values, self._error = runs, np.zeros(size), 0.0
+        self._waiting: list[Matrix] = []
+
+    def add(self, attempt: Attempt) -> None:
+        self._waiting.append(attempt.frame.basis.mixing.T @ attempt.found.drive)
+        self._error = max(self._error, attempt.error)
+        if len(self._waiting) == LANES:
+            self._solve()
+
+    def settled(self) -> Vector:
+        self._solve()
+        return np.maximum(self._values - self._error, 0.0)
+
+    def _solve(self) -> None:
+        if self._waiting:
+            self._runs.raise_floor(self._waiting, self._values)
+        self._waiting = []
+
+
 class DynamicSolver:
     """`net.injection` has a row for each of the network's. `planned` is about how many probes will be asked for."""
 
@@ -75,23 +97,16 @@ class DynamicSolver:
         """Its values have a row for each probe: the lower and the upper bound."""
         assert shard.closeness is not None
         began, maximising = time.perf_counter(), 0.0
-        values, useful = np.empty((shard.probes.shape[1], 2)), list[Attempt]()
-        lead = None
+        values, lead = np.empty((shard.probes.shape[1], 2)), None
+        floor = None if shard.known is None else _Floor(self._runs, self._size)
         for k, raw in enumerate(self._expansion.terms(shard.probes)):
             solved = time.perf_counter()
             result = Refinement(self.plan, self.allowed, self.frame, raw, shard.closeness).run(lead)
             values[k], lead = (result.lower, result.upper), result.lead
             maximising += time.perf_counter() - solved
-            if result.best and shard.known is not None and result.lower > shard.known[k]:
-                useful.append(result.best)
-        floor = self._floor(useful) if useful else None
-        return Answer(values, floor, time.perf_counter() - began - maximising, maximising)
-
-    def _floor(self, attempts: list[Attempt]) -> Vector:
-        floor = np.zeros(self._size)
-        for part in slices(len(attempts), LANES):
-            self._runs.raise_floor([one.frame.basis.mixing.T @ one.found.drive for one in attempts[part]], floor)
-        return np.maximum(floor - max(attempt.error for attempt in attempts), 0.0)
+            if floor and result.best and shard.known is not None and result.lower > shard.known[k]:
+                floor.add(result.best)
+        return Answer(values, floor.settled() if floor else None, time.perf_counter() - began - maximising, maximising)
 
     def worst_case(self, node: int, closeness: Closeness) -> WorstWave:
         raw = next(self._expansion.terms(node_probes(np.array([node]), self._size)))

@@ -12,12 +12,14 @@ from sfsgl_cli.verify.worst_case.exact import Maximiser
 
 _COSTS_AT_ONCE = 40_000
 """So many, with their patterns, stay in a core's own cache."""
+_LEAST_STEPS = 32
+"""With fewer at once, the time goes to reading the terms again and again."""
 
 
 def bound_by_instants(terms: Matrix, steps: Steps, maximiser: Maximiser, peak: Vector, in_full: bool) -> Found:
     upper, opposite, drive = 0.0, 0.0, np.zeros(terms.shape)
     changes, prices, before = [], list[Vector](), np.zeros((1, len(peak)))
-    for part in slices(len(steps.hull), max(8, _COSTS_AT_ONCE // len(peak))):
+    for part in slices(len(steps.hull), max(_LEAST_STEPS, _COSTS_AT_ONCE // len(peak))):
         costs = steps.hull[part] @ terms
         patterns = np.empty_like(costs)
         upper += float(maximiser.maximise(costs, patterns).sum())

@@ -225,3 +225,13 @@ def test_two_halves_give_what_the_whole_gives(sfsgl, monkeypatch):
     parted = sfsgl_cli.solve_transient(load("g.sp"), nodes="all", stop="3ns")
     assert parted.values == pytest.approx(whole.values, abs=1e-6)
     assert parted.extremes.drop == pytest.approx(whole.extremes.drop, abs=1e-6) and whole.extremes.drop.max() > 1e-3
+
+
+def test_a_model_fitted_to_a_floorplan_keeps_its_heat_capacities_and_its_trace(sfsgl):
+    grid = floorplan("-sampling_intvl 0.01\n")
+    sfsgl("simulate", *grid, "--excitation", "mixed", "-o", "m.npz")
+    sfsgl("learn", "m.npz", "--prior", *grid, "-o", "model.sp")
+    sfsgl("solve", *grid, "--transient", "-o", "design.ttrace")
+    sfsgl("solve", "model.sp", "--transient", "-o", "model.ttrace")
+    design, model = (np.loadtxt(f"{name}.ttrace", skiprows=1) for name in ("design", "model"))
+    assert model == pytest.approx(design, abs=0.015) and np.ptp(design) > 1

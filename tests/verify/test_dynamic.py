@@ -132,6 +132,7 @@ def verified(circuit, budgets, **options):
     return result.lower[rows], result.upper[rows]
 
 
+@pytest.mark.once
 @settings(max_examples=20)
 @given(st.integers(0, 10**6), st.booleans())
 def test_bounds_hold_against_one_lp_over_all_loads_and_steps(seed, over_time):
@@ -151,6 +152,7 @@ def by_ceiling(monkeypatch):
     monkeypatch.setattr(over_time.BoundingOverTime, "_is_cheap_to_solve", lambda self, count: False)
 
 
+@pytest.mark.once
 @settings(max_examples=5)
 @given(st.integers(0, 10**6))
 def test_the_ceiling_is_above_every_node_that_is_not_solved(by_ceiling, seed):
@@ -161,6 +163,20 @@ def test_the_ceiling_is_above_every_node_that_is_not_solved(by_ceiling, seed):
     assert np.max(upper - lower) <= 0.5 * lower.max() and np.any(upper > exact_upper)
 
 
+def test_the_ceiling_allows_for_inductors_within_the_grid(by_ceiling):
+    """Behind each inductor is a small capacitor, which rings above what the resistors alone would allow."""
+    circuit = random_circuit(1, size=400, inductors=False)
+    for tank, node in enumerate(range(0, 400, 40), start=400):
+        circuit.resistors.append((tank, node, 1e4))
+        circuit.capacitors.append((tank, -1, 1e-3))
+        circuit.inductors.append((node, tank, 100, 30))
+        circuit.size += 1
+    upper = verified(circuit, "{}", gap="90%")[1]
+    exact_lower = verified(circuit, "{}", nodes=1000)[0]
+    assert np.all(exact_lower <= upper) and np.any(exact_lower[400:] > 1.1 * exact_lower[:400:40])
+
+
+@pytest.mark.once
 def test_the_ceiling_holds_with_little_work_under_budgets_over_time(by_ceiling):
     circuit, budgets = random_circuit(3, size=200), "duty: {budget: 20%, over: 1s}"
     lower, upper = verified(circuit, budgets, effort=1e-4)
@@ -168,6 +184,7 @@ def test_the_ceiling_holds_with_little_work_under_budgets_over_time(by_ceiling):
     assert np.all(exact_lower <= upper) and np.all(lower <= exact_upper) and np.any(upper > exact_upper)
 
 
+@pytest.mark.once
 def test_a_capacitor_above_its_resistor_and_one_between_two_nets(sfsgl, by_ceiling):
     """Against the same nodes solved one by one."""
     sfsgl("generate", "--nodes", 500, "--decap", "1nF", "--package", "300pH", "-o", "g.sp")
@@ -209,6 +226,7 @@ def test_the_worst_waveform_keeps_its_budgets_and_reaches_the_lower_bound_in_ngs
         assert largest_mean(run["time"], members @ values, window * STEP) <= budget * (1 + 1e-4)
 
 
+@pytest.mark.once
 def test_the_worst_power_trace_keeps_its_budgets_and_reaches_the_lower_bound(sfsgl):
     grid = *CHIP, "--cells", "10x12"
     budgets = write("c.yaml", "total: 45W\nsustained: {budget: 25W, over: 2s}")

@@ -113,6 +113,27 @@ def test_a_load_that_an_inductor_ties_to_the_supply_at_dc_counts(sfsgl):
     assert column("out/nodes.csv", "worst_drop")["a"] == pytest.approx(0.01281, rel=1e-3)
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize(
+    "budgets", ["{}", DUTY, "total: 50%\nsustained: {budget: 1mA, over: 1ns}", "duty: {budget: 0, over: 1}"]
+)
+@pytest.mark.parametrize(
+    "idle",
+    [
+        "V2 t 0 2; R2 t b 1; C2 b 0 1n",
+        "V2 t 0 2; R2 t b 1; C2 b 0 1n; I2 b 0 0",
+        "V2 t 0 1; R2 t b 1; C2 b 0 1n",
+        "V2 t 0 1; R2 t b 1; C2 b 0 1n; I2 b 0 0",
+    ],
+    ids=["a net", "a net with a zero load", "an island", "an island with a zero load"],
+)
+def test_where_no_load_draws_there_is_no_drop(sfsgl, idle, budgets):
+    arguments = "verify", deck(f"{RINGING}; {idle}"), "-c", write("c.yaml", budgets), "--dynamic", "--gap", "10%"
+    for more in ([], ["--nodes", write("nodes.txt", "b")]):
+        sfsgl(*arguments, *more, "--limit", "5%", "-o", "out")
+        assert column("out/nodes.csv", "worst_drop")["b"] == 0
+
+
 def test_a_baseline(sfsgl):
     verify(sfsgl, RINGING)
     Path("out").rename("before")

@@ -4,6 +4,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+import scipy.sparse as sp
 
 from sfsgl_cli.linalg.checked import factor_grid
 from sfsgl_cli.linalg.network import Equations, equations_of
@@ -86,11 +87,19 @@ def _static_beside(grid: Grid, constraints: Constraints, scope: Scope, execution
     return None
 
 
+def _with_idle_load(net: Net) -> Net:
+    """The solver needs a column. This one has no peak and reaches no node. As a reverse, it counts as no load."""
+    budgets = replace(net.budgets, peak=np.zeros(1), members=sp.csr_matrix((len(net.budgets.caps), 1)))
+    injection = sp.csc_matrix((net.injection.shape[0], 1))
+    return replace(net, loads=np.zeros(1, np.int64), injection=injection, budgets=budgets, reversed_from=0)
+
+
 class _DynamicCheck(Gathering):
     def solve(self, equations: Equations, net: Net, standing: Vector) -> None:
         grid, scope = self.grid, self.scope
         if not len(nodes := self.wanted_nodes(net)):
             return
+        net = net if len(net.loads) else _with_idle_load(net)
         batches = DynamicBatches(grid, equations, net, scope.solver, len(nodes), self.execution, self.timings)
         wanted, own_standing = np.zeros(batches.graph.size, bool), np.zeros(batches.graph.size)
         wanted[nodes], own_standing[: net.nodes.sum()] = True, standing[net.nodes]

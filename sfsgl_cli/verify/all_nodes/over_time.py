@@ -70,7 +70,8 @@ class BoundingOverTime(Bounding):
         nodes = np.flatnonzero(self.wanted)
         if self._scope.names is not None:
             self._solve(nodes, self.targets.fine, "Solving nodes")
-            self._narrow_the_widest(nodes)
+            if self._is_metered:
+                self._narrow_the_widest(nodes)
         elif self._is_cheap_to_solve(len(nodes)):
             self._solve(nodes, self.targets.usual, "Solving nodes")
         else:
@@ -92,7 +93,7 @@ class BoundingOverTime(Bounding):
     def _narrow_the_widest(self, nodes: Index) -> None:
         closeness = replace(self.targets.finest, share=max(self.gap, _WIDE))
         is_wide = self.upper[nodes] > (1 + closeness.share) * self.lower[nodes]
-        self._solve(nodes[is_wide & self._is_metered], closeness, "Narrowing bounds")
+        self._solve(nodes[is_wide], closeness, "Narrowing bounds")
 
     def _is_cheap_to_solve(self, count: int) -> bool:
         solver = self.batches.solver

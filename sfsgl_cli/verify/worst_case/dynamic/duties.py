@@ -25,9 +25,8 @@ class Duties:
         self.meters, self.loads = single[first], loads.astype(np.int64)
         self._kind, self._spans, self._caps = rows.kind[self.meters], rows.spans, rows.span_caps[self.meters]
         self._lengths, self._peak = np.diff(knots), peak[self.loads]
-        self._bursts = (meters.rates * meters.windows)[self.meters] / np.maximum(
-            self._peak, np.finfo(float).tiny ** 0.5
-        )
+        with np.errstate(divide="ignore"):  # a load that a budget of zero keeps off never uses its charge up
+            self._bursts = (meters.rates * meters.windows)[self.meters] / self._peak
 
     def prices(self, hull: Matrix) -> Matrix:
         """A row for each meter and a column a span. `hull` has a row for each control point and a column a load."""

@@ -56,9 +56,10 @@ class _Floor:
         if len(self._waiting) == LANES:
             self._solve()
 
-    def settled(self) -> Vector:
+    def settled(self) -> Vector | None:
+        """None if it raises no node, so that a worker sends nothing back."""
         self._solve()
-        return np.maximum(self._values - self._error, 0.0)
+        return np.maximum(self._values - self._error, 0.0) if self._values.any() else None
 
     def _solve(self) -> None:
         if self._waiting:
@@ -98,15 +99,15 @@ class DynamicSolver:
         assert shard.closeness is not None
         began, maximising = time.perf_counter(), 0.0
         values, lead = np.empty((shard.probes.shape[1], 2)), None
-        floor = None if shard.known is None else _Floor(self._runs, self._size)
+        floor = _Floor(self._runs, self._size)
         for k, raw in enumerate(self._expansion.terms(shard.probes)):
             solved = time.perf_counter()
             result = Refinement(self.plan, self.allowed, self.frame, raw, shard.closeness).run(lead)
             values[k], lead = (result.lower, result.upper), result.lead
             maximising += time.perf_counter() - solved
-            if floor and result.best and shard.known is not None and result.lower > shard.known[k]:
+            if result.best and shard.known is not None and result.lower > shard.known[k]:
                 floor.add(result.best)
-        return Answer(values, floor.settled() if floor else None, time.perf_counter() - began - maximising, maximising)
+        return Answer(values, floor.settled(), time.perf_counter() - began - maximising, maximising)
 
     def worst_case(self, node: int, closeness: Closeness) -> WorstWave:
         raw = next(self._expansion.terms(node_probes(np.array([node]), self._size)))

@@ -97,8 +97,6 @@ class Search:
         problem = self._problem
         self._state = _state_of(problem, self._hull[1:], self._state)
         loads, groups, by_span, by_point = self._state
-        for sums in (loads.sums, by_span.sums, by_point.sums):
-            sums[:] = 0.0
         iterate(iterations, loads, groups, problem.metering, problem.rows.spans, by_span, by_point)
         x = np.empty(self._hull.shape)
         x[0] = self._price(by_span.sums / iterations, by_point.sums / iterations)

@@ -44,6 +44,11 @@ class Network:
         linked, coupled = self.conductance.beside(self.capacitance), (self.induction.T @ self.induction).tocoo()
         return components(self.size, np.append(linked.heads, coupled.row), np.append(linked.tails, coupled.col))[1]
 
+    @property
+    def wires(self) -> Graph:
+        """What conducts at DC: the resistors and the inductors."""
+        return self.conductance.beside(self.coils)
+
     def part(self, keep: Mask) -> Network:
         """Some whole pieces."""
         graphs = (graph.induced(keep) for graph in (self.conductance, self.capacitance, self.coils))

@@ -48,9 +48,7 @@ class Simulation:
         refuse(circuit.run.problems)
         with recorded() as findings:
             equations = equations_of(circuit, grid.origin)
-            self.design = design_over_time(
-                grid, equations.row, equations.network.conductance.beside(equations.network.coils)
-            )
+            self.design = design_over_time(grid, equations.row, equations.network.wires)
             self.findings = merged(findings_over_time(grid, self.design, equations.row, is_simulated=True), findings)
         curves = Curves(schedule.step, float(schedule.outputs[-1]))
         drive = drive_of(grid.design, equations, curves, grid.origin)

@@ -55,7 +55,7 @@ def check_dynamic(grid: Grid, constraints: Constraints, scope: Scope, execution:
 
 def _over_time(grid: Grid, equations: Equations) -> Grid:
     network = equations.network
-    design = design_over_time(grid, equations.row, network.conductance.beside(network.coils))
+    design = design_over_time(grid, equations.row, network.wires)
     graph = network.conductance.induced(np.arange(network.size) < design.size)
     findings = findings_over_time(grid, design, equations.row)
     return replace(grid, design=design, graph=graph, feed=None, findings=findings, circuit=equations.circuit)

@@ -155,7 +155,7 @@ class _States:
     def random(self, rng: Generator) -> Vector:
         """Without what no current can reach: the charge on an island, or unequal currents in inductors in series."""
         network = self._network
-        volts = _random_potentials(network.capacitance, network.conductance.beside(network.coils), None, rng)
+        volts = _random_potentials(network.capacitance, network.wires, None, rng)
         reluctance = network.induction.T @ network.induction
         flux = _random_potentials(network.coils, network.conductance.beside(network.capacitance), reluctance, rng)
         return np.append(self._charging @ volts[self._order], self._induction @ flux[self._order])

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from sfsgl_cli.model.quantity import seconds
 from sfsgl_cli.model.results import Solution
 from sfsgl_cli.model.verdict import INCONCLUSIVE, Verdict
-from sfsgl_cli.report.units import Units, seconds
+from sfsgl_cli.report.units import Units
 
 
 def solution_lines(solution: Solution, limits: dict[float, float]) -> list[str]:

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 from sfsgl_cli.formats.results.summary import Summary
-from sfsgl_cli.report.units import Units, engineering, percent, seconds
+from sfsgl_cli.model.quantity import engineering, seconds
+from sfsgl_cli.report.units import Units, percent
 from sfsgl_cli.runtime.codes import DOUBT, NOTE, WARNING
 from sfsgl_cli.runtime.findings import Finding
 

@@ -2,10 +2,8 @@
 
 from dataclasses import dataclass
 
-from sfsgl_cli.model.quantity import engineering, seconds
+from sfsgl_cli.model.quantity import engineering
 from sfsgl_cli.model.thermal import ZERO_CELSIUS
-
-__all__ = ["Units", "engineering", "percent", "seconds"]
 
 
 def percent(share: float) -> str:

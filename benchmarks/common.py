@@ -1,5 +1,6 @@
 """What the benchmarks share: timing whole processes, tables, and the reference data."""
 
+import bz2
 import os
 import subprocess
 import sys
@@ -60,6 +61,11 @@ def reference(name: str) -> Path:
     if DATA is None:
         sys.exit("This benchmark needs the public reference data: set SFSGL_REFERENCE_DATA.")
     return DATA / name
+
+
+def unpacked(name: str) -> str:
+    """The text of a reference file that is kept as `.bz2`."""
+    return bz2.decompress(reference(f"{name}.bz2").read_bytes()).decode()
 
 
 def load(path: Path | str) -> Grid:

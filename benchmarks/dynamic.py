@@ -1,6 +1,5 @@
 """`verify --dynamic` on ibmpg1t and on HotSpot's EV6, beside a plain script and beside the static check."""
 
-import bz2
 import json
 import time
 from pathlib import Path
@@ -8,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.baselines import on_every_core, stepping_script
-from benchmarks.common import BLOCK_BUDGETS, header, load, reference, row, sfsgl, write
+from benchmarks.common import BLOCK_BUDGETS, header, load, reference, row, sfsgl, unpacked, write
 from sfsgl_cli.jobs.verify import constraints_of
 from sfsgl_cli.linalg.network import equations_of
 from sfsgl_cli.model.over_time import design_over_time
@@ -32,7 +31,7 @@ def each_node(budgets: Path) -> None:
     """Random nodes of the power net. The script gets the fewest steps that bring it as close to our bounds' middle."""
     grid = load("g.sp")
     equations = equations_of(grid.whole_circuit(), grid.origin)
-    design = design_over_time(grid, equations.row, equations.network.conductance.beside(equations.network.coils))
+    design = design_over_time(grid, equations.row, equations.network.wires)
     net = max(resolve(design, constraints_of(budgets, None), grid.origin), key=lambda net: net.supply)
     nodes, count = np.random.default_rng(0).choice(net.nodes.sum(), OUR_NODES, replace=False), 60
 
@@ -68,7 +67,7 @@ def whole_runs(case: str, *arguments: object, dynamic: tuple[object, ...] = ()) 
 
 
 def run() -> None:
-    Path("g.sp").write_bytes(bz2.decompress(reference("ibm/ibmpg1t.spice.bz2").read_bytes()))
+    write("g.sp", unpacked("ibm/ibmpg1t.spice"))
     instant, duty = write("instant.yaml", BLOCK_BUDGETS), write("duty.yaml", BLOCK_BUDGETS + "duty: deck")
     sfsgl("verify", "g.sp", "-c", duty, "--dynamic", "--nodes", 4, "--gap", "10%")  # fills the kernel cache
     each_node(instant)

@@ -1,16 +1,15 @@
 """Reading and assembling ibmpg2, and ten renamed copies of it in one deck."""
 
-import bz2
 import re
 import sys
 
-from benchmarks.common import header, process, reference, row, write
+from benchmarks.common import header, process, row, unpacked, write
 
 _READ = "import sys, pathlib; from sfsgl_cli.formats.grids import *; read_grid(GridSource(pathlib.Path(sys.argv[1])))"
 
 
 def run() -> None:
-    text = bz2.decompress(reference("ibm/ibmpg2.spice.bz2").read_bytes()).decode().replace(".end", "")
+    text = unpacked("ibm/ibmpg2.spice").replace(".end", "")
     header("deck", "size", "whole process", "time and memory against one copy")
     first = None
     for copies in (1, 10):

@@ -1,18 +1,17 @@
 """`solve --transient` on ibmpg1t, beside ngspice."""
 
-import bz2
 import re
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import header, process, reference, row, sfsgl
+from benchmarks.common import header, process, row, sfsgl, unpacked, write
 
 
 def largest_error(path: str) -> float:
     """Against the published waveforms, in volts."""
     names, found = Path(path).read_text().split("\n")[0].split(","), np.loadtxt(path, delimiter=",", skiprows=1).T
-    published, errors = bz2.decompress(reference("ibm/ibmpg1t.output.bz2").read_bytes()).decode(), []
+    published, errors = unpacked("ibm/ibmpg1t.output"), []
     for node, table in re.findall(r"Node: (\S+)(.*?)END", published, re.DOTALL):
         times, volts = np.array(table.split(), float).reshape(-1, 2).T
         errors.append(np.abs(np.interp(times, found[0], found[names.index(node)]) - volts).max())
@@ -20,7 +19,7 @@ def largest_error(path: str) -> float:
 
 
 def run() -> None:
-    Path("g.sp").write_bytes(bz2.decompress(reference("ibm/ibmpg1t.spice.bz2").read_bytes()))
+    write("g.sp", unpacked("ibm/ibmpg1t.spice"))
     arguments = "solve", "g.sp", "--transient", "-o", "v.csv"
     before, theirs = [sfsgl(*arguments) for _ in range(5)], process("ngspice", "-b", "g.sp")
     ours = sorted(before + [sfsgl(*arguments) for _ in range(4)])[4]  # the machine's speed drifts in those minutes

@@ -1,10 +1,9 @@
 """ibmpg2 against scripts that a user could write, and ibmpg1 against ngspice."""
 
-import bz2
 import time
 
 from benchmarks.baselines import time_script, with_highs, with_sort
-from benchmarks.common import BLOCK_BUDGETS, header, load, process, reference, row, sfsgl, write
+from benchmarks.common import BLOCK_BUDGETS, header, load, process, reference, row, sfsgl, unpacked, write
 from sfsgl_cli.formats.yaml.constraints import read_constraints
 from sfsgl_cli.model.constraints import Constraints
 from sfsgl_cli.model.grid import Grid
@@ -46,6 +45,6 @@ def run() -> None:
     case = f"all {size:,} nodes at `--gap 1%`, whole process"
     row(case, cost, *(against(script.seconds(size), cost.seconds) for script in scripts))
     header("case", "sfsgl", "ngspice", "ratio")
-    plain = write("ibmpg1.sp", bz2.decompress(reference("ibm/ibmpg1.spice.bz2").read_bytes()).decode())
+    plain = write("ibmpg1.sp", unpacked("ibm/ibmpg1.spice"))
     theirs, ours = process("ngspice", "-b", plain, repeats=5), sfsgl("solve", plain, "-o", "v.csv", repeats=9)
     row("`solve` on ibmpg1, whole process", ours, theirs, f"{theirs.seconds / ours.seconds:.1f} times")

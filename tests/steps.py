@@ -74,3 +74,8 @@ def verify(sfsgl, deck, constraints, *options, status=0):
     deck = deck if isinstance(deck, Path) else write("deck.sp", deck)
     constraints = constraints if isinstance(constraints, Path) else write("c.yaml", constraints)
     return sfsgl("verify", deck, "-c", constraints, "-o", "out", *options, status=status)
+
+
+def verify_over_time(sfsgl, cards, *options, budgets=None, status=0):
+    given = () if budgets is None else ("-c", write("c.yaml", budgets))
+    return sfsgl("verify", deck(cards), *given, "--dynamic", "-o", "out", "--no-html", *options, status=status)

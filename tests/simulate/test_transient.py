@@ -36,10 +36,11 @@ DECKS = {
 }
 
 
-def assert_like_ngspice(found, reference, share=1e-3):
+def assert_like_ngspice(found, reference, share=1e-3, of="b"):
+    """Within this share of the swing of the node `of`."""
     for name in found.keys() - {"time"}:
         expected = np.interp(found["time"], reference["time"], reference[name.lower()])
-        assert found[name][1:] == pytest.approx(expected[1:], abs=share * np.ptp(reference["b"])), name
+        assert found[name][1:] == pytest.approx(expected[1:], abs=share * np.ptp(reference[of])), name
 
 
 @pytest.mark.parametrize("cards", DECKS.values(), ids=DECKS)
@@ -137,7 +138,7 @@ def test_a_generated_package_agrees_with_ngspice_and_keeps_the_static_grid(sfsgl
     sfsgl("solve", "g.sp", "--transient", "-o", "v.csv")
     write("fine.sp", Path("g.sp").read_text().replace(".tran 1e-11 1e-08 0", ".tran 1e-11 1e-08 0 2p"))
     found, reference = waveforms("v.csv"), ngspice_over_time("fine.sp")
-    assert_like_ngspice(found, reference | {"b": reference[list(found)[1]]})
+    assert_like_ngspice(found, reference, of=list(found)[1])
     assert "are for a power grid" in sfsgl("generate", "stack", "--decap", "1n", "-o", "s.sp", status=2).stderr
 
 
@@ -171,7 +172,7 @@ def test_a_floorplan_as_a_deck_runs_in_ngspice(sfsgl):
     write("fine.sp", re.sub(r"(?m)^(\.tran \S+ \S+ \S+)", r".option reltol=1e-7\n\1 1e-4", Path("chip.sp").read_text()))
     reference = ngspice_over_time("fine.sp")
     assert found["t0_1_1"][0] == pytest.approx(330)
-    assert_like_ngspice(found, reference | {"b": reference["t0_1_1"]}, share=3e-3)
+    assert_like_ngspice(found, reference, share=3e-3, of="t0_1_1")
 
 
 def test_a_start_from_the_steady_temperatures_stays_near_them(sfsgl):

@@ -10,6 +10,7 @@ from helpers import CHIP, IBM_BUDGETS, column, deck, load, ngspice_over_time, su
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.integrate import cumulative_trapezoid
+from steps import verify_over_time
 
 import sfsgl_cli
 from sfsgl_cli.verify.all_nodes import over_time
@@ -30,14 +31,9 @@ def assert_between(truth, bounds, gap):
     assert lower <= truth * (1 + ROUNDING) and truth <= upper * (1 + ROUNDING) and upper - lower <= gap * truth
 
 
-def verify(sfsgl, cards, budgets="{}", *options, status=0):
-    arguments = "verify", deck(cards), "-c", write("c.yaml", budgets), "--dynamic", "-o", "out", "--no-html"
-    return sfsgl(*arguments, *options, status=status)
-
-
 @pytest.mark.parametrize("farads", ["0.5n", "0.11n", "3p", "7u", "2"])
 def test_one_rc_stage_is_no_worse_than_static(sfsgl, farads):
-    verify(sfsgl, RC.replace("0.5n", farads))
+    verify_over_time(sfsgl, RC.replace("0.5n", farads))
     assert_between(0.2, bounds_at("a"), 1e-3)
 
 
@@ -45,14 +41,14 @@ def test_one_rc_stage_is_no_worse_than_static(sfsgl, farads):
 @pytest.mark.parametrize(("share", "window"), [(0.25, 2.0), (0.04, 3.0), (0.5, 0.1), (0.3, 30.0), (0.37, 0.9)])
 def test_one_rc_stage_takes_a_burst_in_every_window(sfsgl, key, share, window):
     """Its time constant is 1 ns."""
-    verify(sfsgl, RC, f"{key}: {{budget: {100 * share}%, over: {window}ns}}")
+    verify_over_time(sfsgl, RC, budgets=f"{key}: {{budget: {100 * share}%, over: {window}ns}}")
     assert_between(0.2 * np.expm1(-share * window) / np.expm1(-window), bounds_at("a"), 0.01)
 
 
 @pytest.mark.parametrize("ohms", [0.6, 0.1, 0.01])
 def test_a_ringing_stage_is_driven_in_step_with_its_ringing(sfsgl, ohms):
     """The step response overshoots its end by less each half period, and the worst waveform collects every rise."""
-    verify(sfsgl, f"V1 s 0 1; R1 s p {ohms}; L1 p a 1n; C1 a 0 1n; I1 a 0 0.1")
+    verify_over_time(sfsgl, f"V1 s 0 1; R1 s p {ohms}; L1 p a 1n; C1 a 0 1n; I1 a 0 0.1")
     decay = ohms / 2
     ringing = np.sqrt(1 - decay**2)
     overshoot = np.exp(-decay * (np.pi - np.arctan2(ringing, decay)) / ringing)
@@ -60,20 +56,22 @@ def test_a_ringing_stage_is_driven_in_step_with_its_ringing(sfsgl, ohms):
 
 
 def test_a_node_with_no_capacitor_follows_its_load_at_once(sfsgl):
-    verify(sfsgl, "V1 s 0 1; R1 s a 2; C1 a 0 0.5n; R2 a b 1; I1 b 0 0.1", "duty: {budget: 25%, over: 2ns}")
+    verify_over_time(
+        sfsgl, "V1 s 0 1; R1 s a 2; C1 a 0 0.5n; R2 a b 1; I1 b 0 0.1", budgets="duty: {budget: 25%, over: 2ns}"
+    )
     assert_between(0.1 + 0.2 * np.expm1(-0.5) / np.expm1(-2), bounds_at("b"), 0.01)
 
 
 def test_a_load_of_both_signs_swings_the_ringing_both_ways(sfsgl):
     stage = "V1 s 0 1; R1 s p 0.2; L1 p a 1n; C1 a 0 1n; I1 a 0 "
-    verify(sfsgl, stage + "0.1")
+    verify_over_time(sfsgl, stage + "0.1")
     one_way = bounds_at("a")[1]
-    verify(sfsgl, stage + "sin(0 0.1 1meg)")
+    verify_over_time(sfsgl, stage + "sin(0 0.1 1meg)")
     assert bounds_at("a")[1] == pytest.approx(2 * one_way - 0.02, rel=2e-3)
 
 
 def test_a_duty_from_the_deck_is_the_waveform_s_mean(sfsgl):
-    verify(sfsgl, RC.replace("0 0.1", "0 pulse(0 0.1 1n 0.1n 0.3n 0.3n 2n)"), "duty: deck")
+    verify_over_time(sfsgl, RC.replace("0 0.1", "0 pulse(0 0.1 1n 0.1n 0.3n 0.3n 2n)"), budgets="duty: deck")
     assert_between(0.2 * np.expm1(-0.5) / np.expm1(-2), bounds_at("a"), 0.01)
 
 
@@ -90,7 +88,7 @@ OTHER_KINDS = {
 @pytest.mark.parametrize("cards", OTHER_KINDS.values(), ids=OTHER_KINDS)
 def test_one_load_collects_every_rise_of_its_step_response_in_ngspice(sfsgl, cards):
     run = ngspice_over_time(deck(f"{cards} pwl(0 0 0.1p 0.1); .option reltol=1e-7; .tran 1p 120n 0 1p", "step.sp"))
-    verify(sfsgl, f"{cards} 0.1", "{}", "--gap", "0.1%")
+    verify_over_time(sfsgl, f"{cards} 0.1", "--gap", "0.1%")
     worst = column("out/nodes.csv", "worst_drop")
     for node in worst.keys() - {"s"}:
         changes = np.diff(run[node])
@@ -212,7 +210,7 @@ def largest_mean(times, values, window):
 def test_the_worst_waveform_keeps_its_budgets_and_reaches_the_lower_bound_in_ngspice(sfsgl, seed):
     circuit = random_circuit(seed)
     budgets, groups, meters = random_budgets(circuit, seed, over_time=seed > 1)
-    verify(sfsgl, circuit.cards(), budgets)
+    verify_over_time(sfsgl, circuit.cards(), budgets=budgets)
     net, run = summary("out")["nets"][0], ngspice_over_time("out/worst-1V.sp")
     lower, upper = bounds_at(net["worst_node"])
     assert np.abs(1 - run[net["worst_node"]]).max() == pytest.approx(lower, rel=2e-3) and lower > 0.97 * upper

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 from helpers import CHIP, column, deck, deck_text, findings, grid_of, report, rows, summary, write
+from steps import verify_over_time
 
 from sfsgl_cli.model.constraints import Constraints, Sustained
 from sfsgl_cli.model.quantity import Quantity
@@ -15,10 +16,6 @@ from sfsgl_cli.verify.worst_case.batches import Execution
 RINGING = "V1 s 0 1; R1 s p 0.2; L1 p a 1n; C1 a 0 1n; I1 a 0 0.01"
 STATIC, WORST = 0.002, 0.033224
 DUTY = "duty: {budget: 25%, over: 2ns}"
-
-
-def verify(sfsgl, cards, *options, status=0):
-    return sfsgl("verify", deck(cards), "--dynamic", "-o", "out", "--no-html", *options, status=status)
 
 
 def test_a_grid_that_passes_at_dc_fails_over_time(sfsgl):
@@ -32,24 +29,24 @@ def test_a_grid_that_passes_at_dc_fails_over_time(sfsgl):
 
 
 def test_a_limit_close_to_the_worst_case_is_still_decided(sfsgl):
-    verify(sfsgl, RINGING, "--gap", 0)
+    verify_over_time(sfsgl, RINGING, "--gap", 0)
     worst = summary("out")["nets"][0]["worst_drop"]
-    verify(sfsgl, RINGING, "--gap", "10%", "--limit", f"{worst * 1.0003}V")
-    verify(sfsgl, RINGING, "--gap", "10%", "--limit", f"{worst * 0.9997}V", status=1)
+    verify_over_time(sfsgl, RINGING, "--gap", "10%", "--limit", f"{worst * 1.0003}V")
+    verify_over_time(sfsgl, RINGING, "--gap", "10%", "--limit", f"{worst * 0.9997}V", status=1)
 
 
 def test_a_limit_between_the_bounds_is_no_pass_and_cannot_be_waived(sfsgl):
     options = "-c", write("c.yaml", DUTY), "--effort", 1e-6
-    verify(sfsgl, RINGING, *options)
+    verify_over_time(sfsgl, RINGING, *options)
     net = summary("out")["nets"][0]
     limit = "--limit", f"{(net['lower_bound'] + net['worst_drop']) / 2}V"
-    verify(sfsgl, RINGING, *options, *limit, status=4)
+    verify_over_time(sfsgl, RINGING, *options, *limit, status=4)
     assert findings("out")["limit-undecided"] == "doubt" and summary("out")["passed"] is False
-    verify(sfsgl, RINGING, *options, *limit, "--waive", "limit-undecided", status=2)
+    verify_over_time(sfsgl, RINGING, *options, *limit, "--waive", "limit-undecided", status=2)
 
 
 def test_the_standing_drop_counts_toward_the_limit(sfsgl):
-    verify(sfsgl, f"{RINGING}; R2 a 0 9.8", "--limit", "40mV", status=1)
+    verify_over_time(sfsgl, f"{RINGING}; R2 a 0 9.8", "--limit", "40mV", status=1)
     net = summary("out")["nets"][0]
     assert net["total_drop"] - net["worst_drop"] == pytest.approx(0.02) and net["worst_drop"] < 0.04
 
@@ -64,7 +61,7 @@ def test_the_standing_drop_counts_toward_the_limit(sfsgl):
     ],
 )
 def test_a_worst_case_with_no_bound_is_refused(sfsgl, cards, message):
-    assert message in verify(sfsgl, cards, status=2).stderr and not Path("out/summary.json").exists()
+    assert message in verify_over_time(sfsgl, cards, status=2).stderr and not Path("out/summary.json").exists()
 
 
 @pytest.mark.parametrize(
@@ -78,7 +75,7 @@ def test_a_worst_case_with_no_bound_is_refused(sfsgl, cards, message):
     ],
 )
 def test_bad_budgets_over_time(sfsgl, budgets, message):
-    assert message in verify(sfsgl, RINGING, "-c", write("c.yaml", budgets), status=2).stderr
+    assert message in verify_over_time(sfsgl, RINGING, "-c", write("c.yaml", budgets), status=2).stderr
 
 
 @pytest.mark.parametrize("budgets", [DUTY, "duty: deck", "groups: [{loads: I1, sustained: {budget: 1mA, over: 1us}}]"])
@@ -97,7 +94,7 @@ def test_a_static_check_says_that_it_leaves_out_budgets_over_time(sfsgl, budgets
     ],
 )
 def test_findings(sfsgl, cards, code, level):
-    verify(sfsgl, cards, "--limit", "5%", status=4 * (level == "doubt"))
+    verify_over_time(sfsgl, cards, "--limit", "5%", status=4 * (level == "doubt"))
     assert findings("out") == {code: level}
 
 
@@ -109,7 +106,7 @@ def test_a_model_from_static_measurements_never_passes_over_time(sfsgl):
 
 
 def test_a_load_that_an_inductor_ties_to_the_supply_at_dc_counts(sfsgl):
-    verify(sfsgl, "V1 s 0 1; L1 s a 1n; R1 s a 2; C1 a 0 1n; I1 a 0 0.01")
+    verify_over_time(sfsgl, "V1 s 0 1; L1 s a 1n; R1 s a 2; C1 a 0 1n; I1 a 0 0.01")
     assert column("out/nodes.csv", "worst_drop")["a"] == pytest.approx(0.01281, rel=1e-3)
 
 
@@ -135,10 +132,10 @@ def test_where_no_load_draws_there_is_no_drop(sfsgl, idle, budgets):
 
 
 def test_a_baseline(sfsgl):
-    verify(sfsgl, RINGING)
+    verify_over_time(sfsgl, RINGING)
     Path("out").rename("before")
-    verify(sfsgl, RINGING, "--baseline", "before", "--tolerance", "0.2%", "--either-way")
-    verify(sfsgl, RINGING.replace("a 0 1n", "a 0 0.9n"), "--baseline", "before", status=1)
+    verify_over_time(sfsgl, RINGING, "--baseline", "before", "--tolerance", "0.2%", "--either-way")
+    verify_over_time(sfsgl, RINGING.replace("a 0 1n", "a 0 0.9n"), "--baseline", "before", status=1)
     assert rows("out/regressions.csv")[0]["node"] == "a"
     sfsgl("verify", "d.sp", "--baseline", "before", "-o", "out", "--no-html")
     assert "baseline-kind" in findings("out")

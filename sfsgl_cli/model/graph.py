@@ -56,6 +56,18 @@ class Graph:
         """Edges a node; pads do not count."""
         return len(self.heads) / max(self.size, 1)
 
+    def conductances(self) -> tuple[Index, Index, Vector]:
+        """The heads, tails and values of the edges, and then of the pads that are not zero. A pad's tail is -1."""
+        padded = np.flatnonzero(self.pads)
+        tails = np.append(self.tails, np.full(len(padded), -1))
+        return np.append(self.heads, padded), tails, np.append(self.weights, self.pads[padded])
+
+    def with_conductances(self, values: Vector) -> Graph:
+        """The same edges and pads, with values in the order of `conductances`."""
+        pads = np.zeros(self.size)
+        pads[self.pads != 0] = values[len(self.heads) :]
+        return Graph(self.heads, self.tails, values[: len(self.heads)], pads)
+
     def degrees(self) -> Vector:
         """The diagonal of `G`."""
         return self.pads + sum_by(self.heads, self.weights, self.size) + sum_by(self.tails, self.weights, self.size)
@@ -79,6 +91,11 @@ class Graph:
         """Each node's island, and for each island whether it floats: it has no pad."""
         count, island = self.islands()
         return island, sum_by(island, self.pads, count) == 0
+
+    def typical_on_islands(self, values: Vector) -> Vector:
+        """For each node: the root mean square of the values on its island."""
+        count, island = self.islands()
+        return np.sqrt(sum_by(island, values**2, count) / np.bincount(island))[island]
 
     def within(self, label: Index) -> Graph:
         """Without the edges that join nodes of different labels, such as different nets."""

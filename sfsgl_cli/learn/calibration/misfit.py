@@ -10,6 +10,7 @@ from numpy.random import Generator
 
 from sfsgl_cli.learn.data.samples import Samples
 from sfsgl_cli.linalg.factor import Factor
+from sfsgl_cli.linalg.inverse import selected_inverse
 from sfsgl_cli.model.arrays import Index, Matrix, Vector
 from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.runtime.compiled import vector_kernel
@@ -21,9 +22,7 @@ class Network:
 
     def __init__(self, graph: Graph) -> None:
         self.padded = np.flatnonzero(graph.pads)
-        self.heads = np.append(graph.heads, self.padded)
-        self.tails = np.append(graph.tails, np.full(len(self.padded), -1))
-        self.conductances = np.append(graph.weights, graph.pads[self.padded])
+        self.heads, self.tails, self.conductances = graph.conductances()
         self.factor = Factor(graph)
 
     @property
@@ -31,10 +30,14 @@ class Network:
         return self.factor.graph
 
     def set(self, conductances: Vector) -> None:
-        graph, pads = self.graph, np.zeros(self.graph.size)
-        pads[self.padded] = conductances[len(graph.heads) :]
         self.conductances = conductances
-        self.factor.refactor(Graph(graph.heads, graph.tails, conductances[: len(graph.heads)], pads))
+        self.factor.refactor(self.graph.with_conductances(conductances))
+
+    def resistances(self) -> tuple[Vector, Vector]:
+        """The diagonal of the anchored inverse, and the effective resistance across each conductance."""
+        heads, tails = self.graph.heads, self.graph.tails
+        diagonal, between = selected_inverse(self.factor.triangle(), heads, tails)
+        return diagonal, np.append(diagonal[heads] + diagonal[tails] - 2 * between, diagonal[self.padded])
 
     def across(self, a: Matrix, b: Matrix) -> Vector:
         return products_across(self.heads, self.tails, a, b)

@@ -9,7 +9,6 @@ from numpy.random import Generator
 from sfsgl_cli.learn.calibration.misfit import Network
 from sfsgl_cli.learn.data.samples import Samples
 from sfsgl_cli.linalg.factor import Factor
-from sfsgl_cli.linalg.inverse import selected_inverse
 from sfsgl_cli.model.arrays import Vector, sum_by
 
 _SKETCH_WIDTH = 64
@@ -53,7 +52,7 @@ class SelfResistance:
         factor, graph = network.factor, network.graph
         island, floating = graph.floating_islands()
         islands, share = len(floating), (floating / np.bincount(island))[island]
-        diagonal, resistances = _resistances(network)
+        diagonal, resistances = network.resistances()
         mean = factor.solve_anchored(share)  # a floating island's voltages are measured from their mean
         diagonal = diagonal - 2 * mean + sum_by(island, share * mean, islands)[island]
         live = (self.target > 0) & (diagonal > 0)
@@ -65,13 +64,6 @@ class SelfResistance:
         centring = 2 * pulled - sum_by(island, slope, islands)[island] * mean
         step = _NUDGE / np.max(factor.solve_anchored(np.abs(slope)))
         factor.refactor(replace(graph, pads=graph.pads + step * slope))
-        gradient = (_resistances(network)[1] - resistances) / step + network.across(centring[:, None], mean[:, None])
+        gradient = (network.resistances()[1] - resistances) / step + network.across(centring[:, None], mean[:, None])
         factor.refactor(graph)
         return 0.5 * self.weight * float(np.mean(ratio**2)), gradient
-
-
-def _resistances(network: Network) -> tuple[Vector, Vector]:
-    """The diagonal of the anchored inverse, and the effective resistance across each conductance."""
-    heads, tails = network.graph.heads, network.graph.tails
-    diagonal, between = selected_inverse(network.factor.triangle(), heads, tails)
-    return diagonal, np.append(diagonal[heads] + diagonal[tails] - 2 * between, diagonal[network.padded])

@@ -27,18 +27,26 @@ from sfsgl_cli.commands.shared import FILE, common_options, grid_options, grid_s
 @click.option(
     "--layout", type=click.Choice(["wide", "long"]), default="wide", help="Of a CSV; wide adds F.currents.csv."
 )
+@click.option("--gain-error", metavar="SHARE", default="0", help="The spread of the sensors' gains, like 3%.")
+@click.option("--offset", metavar="AMOUNT", help="The spread of their offsets: 2mV, 0.5K, or 1% of a reading.")
+@click.option("--resolution", metavar="AMOUNT", help="Round the readings to this: 1mV or 1K.")
+@click.option("--current-error", metavar="SHARE", default="0", help="How far true currents are off those stored.")
+@click.option("--variation", metavar="SHARE", default="0", help="Make resistances this much higher, and scattered.")
+@click.option("--defects", metavar="LIST", help="Like pads:3,vias:2=10,wires:1,void,R17=5: opens, or R times =N.")
+@click.option("--silicon", type=FILE, help="Also write the grid that was measured, as a deck.")
 @seed_option
 @grid_options
 @common_options
-def simulate(grid: Path, output: Path, **options: Any) -> None:
+def simulate(grid: Path, output: Path, silicon: Path | None, **options: Any) -> None:
     """Synthesise voltage and current measurements of a grid.
 
     \b
     Example:
       sfsgl simulate grid.sp -o measured.npz --measurements 100 --excitation mixed --noise 0.1%
+      sfsgl simulate grid.sp -o lab.npz --sensors 100 --excitation workload --variation 20% --defects pads:1
     """
     with working() as progress:
         from sfsgl_cli.jobs.simulate import SimulateOptions, simulate_files
 
-        measured, _ = simulate_files(grid_source(grid), SimulateOptions(**options), output, progress)
+        measured, _ = simulate_files(grid_source(grid), SimulateOptions(**options), output, progress, silicon)
     say(f"Wrote {output}: {measured.voltages.shape[1]:,} measurements at {len(measured.nodes):,} nodes")

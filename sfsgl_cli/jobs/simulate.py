@@ -11,14 +11,18 @@ from sfsgl_cli.formats.measurements.npz import write_measurements
 from sfsgl_cli.formats.measurements.tables import write_readings
 from sfsgl_cli.formats.name_lists import names_a_file, read_node_list
 from sfsgl_cli.formats.output import check_writable, together
+from sfsgl_cli.formats.spice.writer import write_deck
 from sfsgl_cli.formats.text import is_table
 from sfsgl_cli.model.arrays import Index, absent_or_repeated
 from sfsgl_cli.model.grid import Design, Grid
 from sfsgl_cli.model.measurements import Measurements
-from sfsgl_cli.model.quantity import Quantity
+from sfsgl_cli.model.quantity import Quantity, parse_spread
 from sfsgl_cli.runtime.errors import InputError, some
 from sfsgl_cli.runtime.progress import Progress, silent
+from sfsgl_cli.simulate.defects import Request, with_defects
 from sfsgl_cli.simulate.measure import measure
+from sfsgl_cli.simulate.sensing import SensorErrors
+from sfsgl_cli.simulate.variation import varied
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,12 @@ class SimulateOptions:
     currents: bool = True
     layout: str = "wide"
     seed: int = 0
+    gain_error: str | float = 0.0
+    offset: str | float | None = None
+    resolution: str | float | None = None
+    current_error: str | float = 0.0
+    variation: str | float = 0.0
+    defects: str | None = None
 
     @cached_property
     def parsed(self) -> tuple[float, Path | Quantity | None]:
@@ -41,29 +51,76 @@ class SimulateOptions:
         given = str(self.sensors)
         return noise, Path(given) if names_a_file(self.sensors) else Quantity.parse(given, "--sensors")
 
+    @cached_property
+    def faults(self) -> "_Faults":
+        offset, resolution = (
+            None if given is None else Quantity.parse(given, flag)
+            for given, flag in ((self.offset, "--offset"), (self.resolution, "--resolution"))
+        )
+        return _Faults(
+            parse_spread(self.variation, "--variation"),
+            Request.parse_all(self.defects) if self.defects else [],
+            SensorErrors(parse_spread(self.gain_error, "--gain-error"), offset, resolution),
+            parse_spread(self.current_error, "--current-error"),
+        )
+
+
+@dataclass(frozen=True)
+class _Faults:
+    """Of the silicon, and of the instruments."""
+
+    variation: float
+    defects: list[Request]
+    sensors: SensorErrors
+    current_error: float
+
+
+def silicon_of(design: Grid, options: SimulateOptions) -> Grid:
+    """The grid that is measured: the design, with any variation and defects."""
+    faults = options.faults
+    grid = varied(design, faults.variation, options.seed) if faults.variation else design
+    return with_defects(grid, faults.defects, options.seed) if faults.defects else grid
+
 
 def simulate_grid(grid: Grid, options: SimulateOptions) -> Measurements:
-    noise, chosen = options.parsed
-    sensors = None if chosen is None else _sensors(grid.design, chosen, options.seed)
+    return _measured(silicon_of(grid, options), options)
+
+
+def _measured(silicon: Grid, options: SimulateOptions) -> Measurements:
+    (noise, chosen), faults, seed = options.parsed, options.faults, options.seed
+    sensors = None if chosen is None else _sensors(silicon.design, chosen, seed)
     everywhere = options.inject == "everywhere" or not options.currents
-    measured = measure(grid, options.measurements, options.excitation, noise, sensors, everywhere, options.seed)
+    count, excitation = options.measurements, options.excitation
+    measured = measure(silicon, count, excitation, noise, sensors, everywhere, seed, faults.current_error)
+    if faults.sensors != SensorErrors():
+        measured = faults.sensors.applied_to(measured, silicon.design, seed)
     return measured if options.currents else replace(measured, currents=None, current_nodes=None)
 
 
 def simulate_files(
-    source: GridSource, options: SimulateOptions, output: Path, progress: Progress = silent
+    source: GridSource,
+    options: SimulateOptions,
+    output: Path,
+    progress: Progress = silent,
+    silicon_deck: Path | None = None,
 ) -> tuple[Measurements, list[Path]]:
-    """The measurements, and the files that were read."""
-    _, sensors = options.parsed
+    """The measurements, and the files that were read. `silicon_deck` gets the grid that was measured."""
+    (_, sensors), _ = options.parsed, options.faults  # a mistyped option is refused before the long read
     grid = read_grid(source, progress)
-    check_writable(output, [*grid.files, sensors if isinstance(sensors, Path) else None])
+    inputs = [*grid.files, sensors if isinstance(sensors, Path) else None]
+    check_writable(output, inputs)
+    if silicon_deck:
+        check_writable(silicon_deck, [*inputs, output])
     progress("Simulating", 0, 0)
-    measured = simulate_grid(grid, options)
+    silicon = silicon_of(grid, options)
+    measured = _measured(silicon, options)
     with together(grid.files):
         if is_table(output):
             write_readings(output, measured, options.layout)
         else:
             write_measurements(output, measured)
+        if silicon_deck:
+            write_deck(silicon_deck, silicon, f"Silicon simulated from {source.path.name}")
     return measured, list(grid.files)
 
 

@@ -86,6 +86,20 @@ def kelvin(temperature: Quantity) -> float:
     return round(value, 10)
 
 
+def parse_spread(given: str | float, flag: str) -> float:
+    spread = Quantity.parse(given, flag).require("the spread", "%", "")
+    if spread.value >= 1:
+        raise spread.error(f"{spread} is not a share below 100%. Write it like 3% or 0.03.")
+    return spread.value
+
+
+def parse_confidence(given: str | float) -> float:
+    confidence = Quantity.parse(given, "--confidence").require("the confidence", "%", "")
+    if not 0.5 <= confidence.value < 1:
+        raise confidence.error(f"{confidence} is not at least 50% and below 100%. Write it like 95% or 0.95.")
+    return confidence.value
+
+
 def parse_seconds(given: str | float, where: str = "") -> float:
     """A length of time that is more than zero: `3ns`, `10 ms`, `28s`. A bare number is seconds."""
     return _positive(given, SECONDS, "a length of time, such as 3ns, 10ms or 28s", where)

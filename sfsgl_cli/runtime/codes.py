@@ -7,8 +7,8 @@ failure.
 NOTE, WARNING, DOUBT = "note", "warning", "doubt"
 
 _NOTES = """
-    chosen-nodes detailed-3d load-on-supply nets-joined no-duty old-file-kept own-resistivity respelled-nodes
-    standing-current static-check supply-ramp text-column unused-supply virtuoso-ground
+    chosen-nodes defect-added detailed-3d load-on-supply nets-joined no-duty no-interval old-file-kept
+    own-resistivity respelled-nodes standing-current static-check supply-ramp text-column unused-supply virtuoso-ground
 """
 _MEASURED_AGAINST_THE_MARGIN = "coarse-cells standing-unseen supply-varies"
 """Notes that carry a size, and become doubts where the margin is less."""
@@ -16,16 +16,17 @@ _WARNINGS = """
     after-end ambiguous-include bare-amperes bare-share baseline-gaps baseline-kind block-model blocks-overlap
     cold-ambient conductance-range design-unused draft-budgets drops-not-compared excludes-deck floating-island
     gap-not-reached layer-file loads-replaced loads-unlisted loose-limit model-caveat needs-dynamic negative-capacitor
-    net-not-checked net-without-load no-coordinates no-end no-power no-storage no-unit paired-in-order rail-over-limit
-    readings-missing sensor-left-out sign-flipped title-line unconnected-load unused-data unused-setting zero-budget
+    net-not-checked net-without-load no-coordinates no-end no-power no-storage no-unit paired-in-order
+    rail-over-limit readings-missing sensor-left-out sign-flipped title-line unconnected-load unused-data unused-setting
+    zero-budget
 """
 _DOUBTS = """
-    ambiguous-file columns-off control-script current-scale limit-undecided net-unclear no-lateral not-fit
-    several-temperatures storage-unknown supply-assumed supply-without-grid thin-margin unknown-key unknown-option
-    unknown-parameter unused-layer-file
+    ambiguous-file columns-off control-script current-scale interval-lost limit-in-interval limit-undecided net-unclear
+    no-lateral not-fit several-temperatures storage-unknown supply-assumed supply-without-grid thin-margin unknown-key
+    unknown-option unknown-parameter unused-layer-file
 """
 
-NEVER_WAIVED = ("limit-undecided",)
+NEVER_WAIVED = ("limit-in-interval", "limit-undecided")
 """Accepting one of these would pass a chip whose bound is over the limit."""
 
 OF_DC_ALONE = (

@@ -3,16 +3,18 @@
 from dataclasses import replace
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.random import Generator
 
 from sfsgl_cli.linalg.checked import factor_grid
-from sfsgl_cli.model.arrays import Index, Matrix, unit_rows
+from sfsgl_cli.model.arrays import Index, Matrix, Sparse, unit_rows
 from sfsgl_cli.model.blocks import blocks_of
 from sfsgl_cli.model.grid import Grid
 from sfsgl_cli.model.measurements import Measurements
 from sfsgl_cli.runtime.errors import InputError
 from sfsgl_cli.runtime.findings import inherited, recorded
 from sfsgl_cli.runtime.limits import require_memory
+from sfsgl_cli.simulate.sensing import meter_errors
 from sfsgl_cli.simulate.static import standing_unseen
 
 
@@ -24,8 +26,12 @@ def measure(
     sensors: Index | None = None,
     inject_everywhere: bool = False,
     seed: int = 0,
+    current_error: float = 0.0,
 ) -> Measurements:
-    """`sensors` are the names observed. Random currents enter at them alone, unless `inject_everywhere`."""
+    """`sensors` are the names observed. Random currents enter at them alone, unless `inject_everywhere`.
+
+    The currents that flow are off those that are stored by `current_error`: a workload's by block, others by node.
+    """
     design, rng = grid.design, np.random.default_rng(seed)
     require_memory(40.0 * design.size * count, f"{grid.origin}: simulating {count:,} measurements")
     observed = design.first_name if sensors is None else sensors
@@ -34,9 +40,15 @@ def measure(
     currents = np.zeros((design.size, count))
     driven = np.arange(design.size) if inject_everywhere else rows
     currents[driven, : count - workloads] = _random_currents(grid, driven, count - workloads, rng)
+    flowing, meter_rng = currents, np.random.default_rng([seed, 4])
+    if current_error:
+        flowing = currents * meter_errors(currents.shape, current_error, meter_rng)
     if workloads:
-        currents[:, count - workloads :] = _workload_currents(grid, workloads, rng)
-    voltages = factor_grid(grid)[0].solve(currents)[rows]
+        by_block = block_currents(grid)
+        activity = rng.random((by_block.shape[1], workloads))
+        currents[:, -workloads:] = by_block @ activity
+        flowing[:, -workloads:] = by_block @ (activity * meter_errors(activity.shape, current_error, meter_rng))
+    voltages = factor_grid(grid)[0].solve(flowing)[rows]
     if noise:
         voltages += noise * np.linalg.norm(voltages, axis=0) * unit_rows(rng.standard_normal(voltages.T.shape)).T
     nodes, entered = design.names.take(observed), np.flatnonzero(currents.any(axis=1))
@@ -66,10 +78,9 @@ def _random_currents(grid: Grid, nodes: Index, count: int, rng: Generator) -> Ma
     return unit_rows(currents.T).T
 
 
-def _workload_currents(grid: Grid, count: int, rng: Generator) -> Matrix:
-    """Each block's loads at one random share of their peaks."""
+def block_currents(grid: Grid) -> Sparse:
+    """Nodes by blocks: each block's loads at their peaks. A workload runs each block at a random share of that."""
     design = grid.design
     if not np.any(abs(design.injection) @ design.loads.peak):
         raise InputError(f"{grid.origin}: the grid has no loads to make workloads of. Use --excitation random.")
-    block = blocks_of(design)
-    return design.injection @ (design.loads.peak[:, None] * rng.random((block.max() + 1, count))[block])
+    return design.injection @ sp.csr_matrix((design.loads.peak, (np.arange(len(design.loads)), blocks_of(design))))

@@ -1,12 +1,10 @@
 """Silicon that differs from its design, to try `learn --prior` on."""
 
-from dataclasses import replace
-
 import numpy as np
 
+from sfsgl_cli.model.conductances import Conductances
 from sfsgl_cli.model.grid import Grid
 from sfsgl_cli.model.places import places_of
-from sfsgl_cli.model.rewire import wire
 
 _WAVES = 6
 
@@ -22,5 +20,5 @@ def varied(grid: Grid, spread: float = 0.2, seed: int = 0) -> Grid:
     def factor(shared: np.ndarray) -> np.ndarray:
         return np.exp(-spread * (1 + (shared + rng.standard_normal(len(shared))) / np.sqrt(3)))
 
-    weights = graph.weights * factor((by_node[graph.heads] + by_node[graph.tails]) / 2)
-    return wire(grid.design, replace(graph, weights=weights, pads=graph.pads * factor(by_node)), "silicon")
+    of_edges = factor((by_node[graph.heads] + by_node[graph.tails]) / 2)
+    return Conductances(grid).scaled(np.append(of_edges, factor(by_node)[graph.pads != 0]))

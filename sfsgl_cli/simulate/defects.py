@@ -1,0 +1,116 @@
+"""Put defects into a grid, to try `learn --prior` on."""
+
+import math
+import re
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from sfsgl_cli.linalg.checked import factor_grid
+from sfsgl_cli.model.arrays import Index, Vector
+from sfsgl_cli.model.conductances import ROLES, Conductances
+from sfsgl_cli.model.grid import Grid
+from sfsgl_cli.model.names import Names
+from sfsgl_cli.runtime.errors import InputError, excerpt
+from sfsgl_cli.runtime.findings import report
+
+OPEN, VOIDED = 1e6, 10.0
+"""What multiplies a resistance, unless the user says: at an open, and in a void."""
+_BUSIEST = 0.1
+"""Defects are placed at random in this share of their kind: those that carry most with every load at its peak."""
+_VOID_WIDTH = 1 / 8
+"""Of the die, each way."""
+_KINDS = (*ROLES, "void")
+_REQUEST = re.compile(r"(?:(?P<kind>pad|via|wire|void)s?(?::(?P<count>\d{1,6}))?|(?P<name>[^=]+))(?:=(?P<factor>.+))?")
+
+
+@dataclass(frozen=True)
+class Request:
+    """So many defects of a kind, or one in the resistor of this name."""
+
+    what: str
+    count: int
+    factor: float
+    """Multiplies the resistance."""
+
+    @staticmethod
+    def parse_all(text: str) -> list["Request"]:
+        """Like `pads:3,R17=5`."""
+        return [Request._parse(part.strip()) for part in text.split(",")]
+
+    @staticmethod
+    def _parse(text: str) -> "Request":
+        match = _REQUEST.fullmatch(text)
+        try:
+            factor = float(match["factor"] or (VOIDED if match["kind"] == "void" else OPEN)) if match else 0.0
+        except ValueError:
+            factor = 0.0
+        if match is None or not 0 < factor < math.inf:
+            raise InputError(f"--defects: '{excerpt(text)}' is not like pads:3, vias:2=10, wires:1, void or R17=5.")
+        return Request(match["kind"] or match["name"], int(match["count"] or 1), factor)
+
+
+def with_defects(grid: Grid, requests: list[Request], seed: int = 0) -> Grid:
+    """Each defect is reported as a note, which no file of measurements inherits."""
+    damage = _Damage(grid, np.random.default_rng([seed, 2]))
+    for request in requests:
+        for _ in range(request.count):
+            damage.add(request)
+    return damage.conductances.scaled(damage.factors)
+
+
+class _Damage:
+    def __init__(self, grid: Grid, rng: Generator) -> None:
+        self.grid, self.rng, self.conductances = grid, rng, Conductances(grid)
+        self.factors = np.ones(len(self.conductances))
+        design, parts = grid.design, self.conductances
+        change = np.append(factor_grid(grid)[0].solve(design.injection @ design.loads.peak), 0.0)
+        self.flow: Vector = parts.values * np.abs(change[parts.heads] - change[parts.tails])
+
+    def add(self, request: Request) -> None:
+        if request.what == "void":
+            centre = int(self._busiest(np.flatnonzero(self.conductances.through_interface), request)[0])
+            hit = self._square_around(centre)
+        else:
+            centre = self._one_of_kind(request) if request.what in _KINDS else self._named(request.what)
+            hit = np.array([centre])
+        self.factors[hit] = 1 / request.factor
+        name = self.grid.resistors.names[self.conductances.card[centre]]
+        what = name if len(hit) == 1 else f"{len(hit):,} resistors around {name}"
+        report("defect-added", self.grid.origin, f"the resistance of {what} is multiplied by {request.factor:g}.")
+
+    def _busiest(self, among: Index, request: Request) -> Index:
+        """Those that are still sound, in random order."""
+        count = max(request.count, math.ceil(_BUSIEST * len(among)))
+        busiest = among[np.argsort(-np.round(self.flow[among] / (self.flow.max() or 1), 9), kind="stable")[:count]]
+        if not len(sound := busiest[self.factors[busiest] == 1]):
+            raise InputError(f"--defects: {self.grid.origin} has no place for {request.count:,} {request.what}(s).")
+        return self.rng.permutation(sound)
+
+    def _one_of_kind(self, request: Request) -> int:
+        """An open never cuts a node off from its supply."""
+        for chosen in self._busiest(np.flatnonzero(self.conductances.role == ROLES.index(request.what)), request):
+            if request.factor < OPEN or not self._cuts_off(chosen):
+                return int(chosen)
+        raise InputError(f"--defects: opening a further {request.what} would cut nodes off. Give it a factor, like =5.")
+
+    def _cuts_off(self, conductance: int) -> bool:
+        is_whole = self.factors > 1 / OPEN
+        is_whole[conductance] = False
+        graph = self.grid.graph.with_conductances(is_whole.astype(float))
+        return bool(graph.with_edges(graph.weights > 0).floating_islands()[1].any())
+
+    def _named(self, name: str) -> int:
+        found = np.append(self.conductances.of_card, -1)[self.grid.resistors.names.find(Names.of([name]))[0]]
+        if found < 0:
+            raise InputError(
+                f"--defects: {self.grid.origin} has no resistor named {excerpt(name)} that carries current."
+            )
+        return int(found)
+
+    def _square_around(self, centre: int) -> Index:
+        parts = self.conductances
+        layer = np.flatnonzero(parts.through_interface & np.all(parts.layers[:, centre] == parts.layers.T, axis=1))
+        reach = _VOID_WIDTH / 2 * np.ptp(parts.points[layer], axis=0)
+        return layer[np.all(np.abs(parts.points[layer] - parts.points[centre]) <= reach, axis=1)]

@@ -4,6 +4,7 @@ import bz2
 import codecs
 import filecmp
 import gzip
+import hashlib
 import lzma
 import os
 import zlib
@@ -153,3 +154,12 @@ def _check_line_length(data: bytes, path: Path) -> None:
             line = data.count(b"\n", 0, start) + 1
             enforce("LINE_BYTES", longest + 1, f"{path}:{line}: the line length in bytes")
         start = end + 1
+
+
+def sha256_of(path: Path) -> str:
+    """Of the file as it is stored."""
+    digest = hashlib.sha256()
+    with open(path, "rb") as stream:
+        while chunk := stream.read(1 << 22):
+            digest.update(chunk)
+    return digest.hexdigest()

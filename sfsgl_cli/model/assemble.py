@@ -57,6 +57,7 @@ def assemble(netlist: Netlist, over_time: bool = False) -> Grid:
         sources=kept.sources,
         unconnected=unconnected,
         circuit=circuit_of(netlist, in_design, is_wire, shunts) if netlist.dynamics else None,
+        uncertainty=netlist.uncertainty,
     )
 
 

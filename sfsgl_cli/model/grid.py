@@ -15,6 +15,7 @@ from sfsgl_cli.model.graph import Graph, components
 from sfsgl_cli.model.names import Names
 from sfsgl_cli.model.netlist import GROUND, Branches, Estimate, Loads
 from sfsgl_cli.model.thermal import Thermal
+from sfsgl_cli.model.uncertainty import Uncertainty
 from sfsgl_cli.model.unconnected import Unconnected
 from sfsgl_cli.runtime.findings import Finding
 
@@ -76,6 +77,15 @@ class Design:
             return f"{level + 0.0:.12g}V"
         return "thermal" if len(self.levels) == 1 else f"thermal {level:.12g}K"
 
+    @property
+    def node_names(self) -> Names:
+        """A name for each row of `G`."""
+        return self.names.take(self.first_name)
+
+    def rows_of(self, names: Names) -> Index:
+        """The row of `G` that each name stands for; -1 where it is held, or unknown."""
+        return np.append(self.node, HELD)[self.names.find(names)]
+
     def node_name(self, node: int | np.integer) -> str:
         return self.names[self.first_name[node]]
 
@@ -128,6 +138,7 @@ class Grid:
     """For a floorplan: gives the same stack with so many rows and columns of cells."""
     circuit: Circuit | None = field(default=None, repr=False)
     """With its capacitors and inductors, if it has any, or settings for a run over time. Use `whole_circuit`."""
+    uncertainty: Uncertainty | None = field(default=None, repr=False)
 
     def whole_circuit(self) -> Circuit:
         """The grid as it is over time, with the values that its resistors have now."""
@@ -149,6 +160,7 @@ class Grid:
             findings=tuple(finding.scaled(factor) for finding in self.findings),
             regrid=self.regrid and partial(_regrid_scaled, self.regrid, factor),
             circuit=self.circuit and self.circuit.with_ohms(self.circuit.resistors.values * factor),
+            uncertainty=self.uncertainty and self.uncertainty.with_resistances_scaled(factor),
         )
 
     @cached_property

@@ -13,12 +13,15 @@ from sfsgl_cli.model.branches import GROUND, Branches
 from sfsgl_cli.model.dynamics import Dynamics
 from sfsgl_cli.model.names import Names
 from sfsgl_cli.model.thermal import Thermal
+from sfsgl_cli.model.uncertainty import DRAWS, Uncertainty
 from sfsgl_cli.model.waveform import Waveform
 
 __all__ = ["GROUND", "SIGN_OFF_ERROR", "Branches", "Estimate", "Loads", "Netlist"]
 
 SIGN_OFF_ERROR = 0.05
 """A model whose held-out error is above this is not fit for sign-off."""
+SIGN_OFF_ERROR_WITH_DRAWS = 0.25
+"""The same for a fitted design, whose intervals allow for the errors of sensors and meters that the figure includes."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,11 +89,19 @@ class Estimate:
     caveats: tuple[str, ...] = ()
     unitless_current: float | None = None
     """The largest current that it was learned from, where the currents came with no unit."""
+    interval: str | None = None
+    """Which of `uncertainty.SOURCES` its intervals come from; None for a model that has none."""
+
+    @property
+    def allowed_error(self) -> float:
+        return SIGN_OFF_ERROR_WITH_DRAWS if self.interval == DRAWS else SIGN_OFF_ERROR
 
     @property
     def is_fit(self) -> bool:
         """Fit for sign-off by its own word, and by its figures."""
-        return bool(self.fit_for_signoff) and self.holdout_error is not None and self.holdout_error <= SIGN_OFF_ERROR
+        return (
+            bool(self.fit_for_signoff) and self.holdout_error is not None and self.holdout_error <= self.allowed_error
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +124,7 @@ class Netlist:
     shunt: float | None = None
     """Ohms from every node to ground."""
     dynamics: Dynamics | None = None
+    uncertainty: Uncertainty | None = None
 
     def where(self, kind: str, index: int) -> str:
         return self.locate(kind, index) if self.locate else self.origin

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sfsgl_cli.model.arrays import Index, absent_or_repeated
+from sfsgl_cli.model.arrays import Index, absent_or_repeated, sum_by
 from sfsgl_cli.model.circuit import Circuit
 from sfsgl_cli.model.dynamics import Dynamics
 from sfsgl_cli.model.graph import Graph
@@ -47,7 +47,7 @@ def _terminals(design: Design, graph: Graph, padded: Index, rails: list[float]) 
 
 def rows_in(design: Design, other: Design) -> Index:
     """For each of the other's nodes, the design's node of the same name, or -1."""
-    return np.append(design.node, -1)[design.names.find(other.names.take(other.first_name))]
+    return design.rows_of(other.node_names)
 
 
 def adopt(model: Grid, designed: Grid) -> Grid:
@@ -61,12 +61,27 @@ def adopt(model: Grid, designed: Grid) -> Grid:
         raise InputError(f"{designed.origin}: some of its loads are on nodes that {model.origin} does not have.")
     if model.feed is not None or model.design.coupled or _keeps_its_circuit(model.design, model.circuit, part):
         return _with_loads_of(model, part)
-    new, graph = np.argsort(np.argsort(rows)), model.graph
-    graph = Graph.merged(new[graph.heads], new[graph.tails], graph.weights, graph.pads[np.argsort(rows)])
-    # Near their pads two nets are both at rest, so under noise an edge from one to the other can stand in for a pad.
-    crossing = (part.node_supply[graph.heads] != part.node_supply[graph.tails]) & (not part.coupled)
-    graph = replace(graph.with_edges(~crossing), pads=graph.with_edges(crossing).degrees())
-    return replace(wire(part, graph, model.origin), estimate=model.estimate)
+    wired = _wired_within_nets(part, _renumbered(model.graph, np.argsort(np.argsort(rows)), len(rows)), model.origin)
+    return replace(wired, estimate=model.estimate, uncertainty=model.uncertainty)
+
+
+def with_wires(grid: Grid, graph: Graph, rows: Index) -> Grid:
+    """Other wires in the place of the grid's own among these `rows`, which are the graph's nodes."""
+    is_replaced = np.isin(np.arange(grid.graph.size), rows)
+    own = grid.graph.with_edges(~(is_replaced[grid.graph.heads] & is_replaced[grid.graph.tails]))
+    others = replace(own, pads=own.pads * ~is_replaced)
+    whole = others.beside(_renumbered(graph, rows, grid.graph.size))
+    return replace(_wired_within_nets(grid.design, whole, grid.origin), estimate=grid.estimate)
+
+
+def _renumbered(graph: Graph, rows: Index, size: int) -> Graph:
+    return Graph.merged(rows[graph.heads], rows[graph.tails], graph.weights, sum_by(rows, graph.pads, size))
+
+
+def _wired_within_nets(design: Design, graph: Graph, origin: str) -> Grid:
+    """Near their pads two nets are both at rest, so under noise an edge between them can stand in for a pad."""
+    crossing = (design.node_supply[graph.heads] != design.node_supply[graph.tails]) & (not design.coupled)
+    return wire(design, replace(graph.with_edges(~crossing), pads=graph.with_edges(crossing).degrees()), origin)
 
 
 def _keeps_its_circuit(own: Design, circuit: Circuit | None, design: Design) -> bool:
@@ -80,7 +95,7 @@ def _keeps_its_circuit(own: Design, circuit: Circuit | None, design: Design) -> 
 def _with_loads_of(model: Grid, design: Design) -> Grid:
     """A grid that carries current with no load on keeps its own supplies, which that current depends on."""
     own, rows = model.design, rows_in(design, model.design)
-    if np.any(design.supply[design.names.find(own.names.take(own.first_name))] != own.node_supply):
+    if np.any(design.supply[design.names.find(own.node_names)] != own.node_supply):
         raise InputError(f"{model.origin}: its standing current depends on its supplies, and the design's differ.")
     at = np.append(own.first_name[np.argsort(rows)], -1)[design.node]
     same = own.names.find(design.names)

@@ -2,15 +2,15 @@
 
 import io
 import json
-import zipfile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
+from sfsgl_cli.formats.archives import read_arrays
 from sfsgl_cli.formats.output import whole_file
-from sfsgl_cli.formats.text import COMPRESSED, check_expansion, read_bytes
+from sfsgl_cli.formats.text import COMPRESSED
 from sfsgl_cli.model.arrays import Matrix
 from sfsgl_cli.model.coordinates import checked_pattern
 from sfsgl_cli.model.grid import Design
@@ -54,7 +54,7 @@ def write_measurements(path: Path, measured: Measurements) -> None:
 
 
 def read_measurements(path: Path) -> Measurements:
-    arrays = _read_arrays(path)
+    arrays = read_arrays(path)
     _check_contents(path, arrays)
     nodes = _names(path, "nodes", arrays["nodes"])
     driven = _names(path, "current_nodes", arrays["current_nodes"]) if "current_nodes" in arrays else None
@@ -97,27 +97,6 @@ def _findings(path: Path, arrays: dict[str, np.ndarray]) -> tuple[Finding, ...]:
         return tuple(map(Finding.from_json, json.loads(str(arrays.get("findings", "[]")))))
     except (KeyError, ValueError, TypeError, AttributeError, RecursionError) as error:
         raise InputError(f"{path}: the stored findings are damaged ({error}).") from None
-
-
-def _read_arrays(path: Path) -> dict[str, np.ndarray]:
-    source = path if path.is_file() and zipfile.is_zipfile(path) else io.BytesIO(read_bytes(path))
-    arrays, name = {}, None
-    try:
-        with zipfile.ZipFile(source) as archive:
-            check_expansion(path, sum(member.file_size for member in archive.infolist()), path.stat().st_size)
-            for name in archive.namelist():
-                with archive.open(name) as member:
-                    arrays[name.removesuffix(".npy")] = np.lib.format.read_array(member, allow_pickle=False)
-    except InputError:
-        raise
-    except Exception as error:  # zipfile and NumPy's header parser raise many kinds on damaged input
-        if "pickle" in str(error):
-            raise InputError(
-                f"{path}: '{name}' holds pickled Python objects, which are never loaded. Store names as "
-                "np.array(names, dtype=str)."
-            ) from None
-        raise InputError(f"{path}: this is not an .npz archive, or it is truncated or damaged ({error}).") from None
-    return arrays
 
 
 def _names(path: Path, key: str, array: np.ndarray) -> Names:

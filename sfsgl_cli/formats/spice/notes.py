@@ -2,7 +2,7 @@
 
 | note | meaning |
 |---|---|
-| `format 2` | the version of these notes |
+| `format 3` | the version of these notes |
 | `thermal {"ambient": 318.15}` | values are kelvin and watts |
 | `estimate {...}` | the grid was learned; its held-out error |
 | `floating` | islands need no supply |
@@ -11,16 +11,20 @@
 | `reverse CARD PEAK` | the card's load may go this far below zero (from format 2) |
 | `coordinates "regex"` | where node names have their places (from format 2) |
 | `finding {...}` | a finding that the deck inherits from the files that it was made from (from format 2) |
+| `uncertainty {...}` | the name and the hash of the file that a learned grid's intervals come from (from format 3) |
 """
 
 import json
 import math
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
 
 import numpy as np
 import scipy.sparse as sp
 
+from sfsgl_cli.formats.spice.companion import Companion
+from sfsgl_cli.formats.text import path_of
 from sfsgl_cli.model.arrays import Vector
 from sfsgl_cli.model.coordinates import checked_pattern
 from sfsgl_cli.model.grid import Grid
@@ -28,10 +32,11 @@ from sfsgl_cli.model.names import Names
 from sfsgl_cli.model.netlist import Branches, Estimate, Loads
 from sfsgl_cli.model.thermal import Thermal
 from sfsgl_cli.model.trust import TWO_PADS
+from sfsgl_cli.model.uncertainty import SOURCES
 from sfsgl_cli.runtime.errors import InputError, excerpt
 from sfsgl_cli.runtime.findings import Finding, inherited
 
-FORMAT = 2
+FORMAT = 3
 _CLEAN = 1e-7
 """Above this noise, one pad can pass for two under currents that sum to zero. Format 1 called such models fit."""
 
@@ -46,6 +51,9 @@ class Notes:
     reverses: dict[str, float] = field(default_factory=dict)
     coordinates: str | None = None
     findings: list[Finding] = field(default_factory=list)
+    companion: Companion | None = None
+    companion_deck: Path = Path()
+    """The file in which that note stands."""
 
     def true_names(self, names: Names) -> Names:
         return Names.of(self.nodes.get(name.lower(), name) for name in names) if self.nodes else names
@@ -83,6 +91,8 @@ def read_notes(lines: list[tuple[str, str]]) -> Notes:
     for where, text in lines:
         try:
             _read_note(notes, *[*text.strip().split(None, 1), ""][:2])
+            if text.split()[:1] == ["uncertainty"]:
+                notes.companion_deck = path_of(where.rpartition(":")[0])
         except InputError as error:
             raise InputError(f"{where}: {error}") from None
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
@@ -114,12 +124,16 @@ def _read_note(notes: Notes, word: str, rest: str = "") -> None:
         notes.coordinates = checked_pattern(json.loads(rest))
     elif word == "finding":
         notes.findings.append(Finding.from_json(json.loads(rest)))
+    elif word == "uncertainty":
+        notes.companion = Companion(**{key: str(value) for key, value in json.loads(rest).items()})
 
 
 def _read_estimate(text: str) -> Estimate:
     stored = Estimate(**json.loads(text))
     error = None if stored.holdout_error is None else _magnitude(stored.holdout_error)
     current = None if stored.unitless_current is None else float(stored.unitless_current)
+    if stored.interval not in (None, *SOURCES):
+        raise ValueError
     caveats = tuple(map(str, stored.caveats))
     estimate = replace(stored, holdout_error=error, caveats=caveats, unitless_current=current)
     if stored.noise > _CLEAN and any(TWO_PADS in caveat for caveat in caveats):
@@ -137,12 +151,14 @@ def _name(quoted: str) -> str:
     return json.loads(quoted).replace("\n", " ").encode().decode()
 
 
-def header_notes(grid: Grid) -> Iterator[str]:
+def header_notes(grid: Grid, companion: Companion | None = None) -> Iterator[str]:
     yield f"*sfsgl format {FORMAT}\n"
     if grid.design.thermal:
         yield f"*sfsgl thermal {json.dumps(grid.design.thermal.to_json(), separators=(',', ':'))}\n"
     if grid.estimate:
         yield f"*sfsgl estimate {json.dumps(asdict(grid.estimate))}\n"
+    if companion:
+        yield f"*sfsgl uncertainty {json.dumps(asdict(companion))}\n"
     if grid.floating:
         yield "*sfsgl floating\n"
     if grid.design.coordinates:

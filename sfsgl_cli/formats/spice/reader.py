@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from sfsgl_cli.formats.foreign import refuse_if_foreign
+from sfsgl_cli.formats.spice.companion import read_companion
 from sfsgl_cli.formats.spice.expressions import Scope
 from sfsgl_cli.formats.spice.flatten import VIRTUOSO_GROUND, Table, flatten
 from sfsgl_cli.formats.spice.notes import Notes, read_notes
@@ -62,7 +63,10 @@ def read_deck(path: Path) -> tuple[Netlist, list[Path]]:
     shunt = None if notes.floating else table.conditions.shunt  # we write one so that ngspice can run a floating grid
     parts = notes.true_names(names), resistors, sources, loads
     marks = notes.thermal, notes.estimate, notes.floating
-    return Netlist(*parts, str(path), *marks, locate, notes.coordinates, shunt, dynamics), files
+    netlist = Netlist(*parts, str(path), *marks, locate, notes.coordinates, shunt, dynamics)
+    if companion := notes.companion and notes.companion.beside(notes.companion_deck):
+        return replace(netlist, uncertainty=read_companion(companion)), [*files, companion]
+    return netlist, files
 
 
 def _with_waves(loads: Loads, table: Table, first_cards: Branches, rows: Index) -> Loads:

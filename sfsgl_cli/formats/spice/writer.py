@@ -4,13 +4,15 @@ import re
 import string
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import minimum_spanning_tree
 
-from sfsgl_cli.formats.output import write_text
+from sfsgl_cli.formats.output import together, write_text
+from sfsgl_cli.formats.spice.companion import write_companion
 from sfsgl_cli.formats.spice.lines import card_lines
 from sfsgl_cli.formats.spice.notes import header_notes, load_note, node_note, reverse_note
 from sfsgl_cli.formats.spice.timed_lines import coupling_lines, run_lines, waveform_text
@@ -28,17 +30,23 @@ _PLAIN = (string.ascii_letters + string.digits + "_.-\n").encode()
 
 
 def write_deck(path: Path, grid: Grid, title: str) -> None:
-    write_circuit(path, grid, grid.whole_circuit(), grid.design.loads, title)
+    """With a learned grid's uncertainty beside it, unless it goes to a pipe or a device."""
+    with together():
+        has_folder = path.is_file() or not path.exists()
+        companion = write_companion(path, grid.uncertainty) if grid.uncertainty and has_folder else None
+        _write(path, title, header_notes(grid, companion), _deck(path, grid, grid.whole_circuit(), grid.design.loads))
 
 
 def write_circuit(path: Path, grid: Grid, circuit: Circuit, loads: Loads, title: str, analysis: str = ".op") -> None:
     """A circuit and loads on its names, with the notes of the grid that they come from."""
-    write_text(path, _deck(path, grid, circuit, loads, title, analysis))
+    _write(path, title, header_notes(grid), _deck(path, grid, circuit, loads, analysis))
 
 
-def _deck(path: Path, grid: Grid, circuit: Circuit, loads: Loads, title: str, analysis: str) -> Iterator[str | bytes]:
-    yield "* " + " ".join(title.split()) + "\n"
-    yield from header_notes(grid)
+def _write(path: Path, title: str, notes: Iterator[str], cards: Iterator[str | bytes]) -> None:
+    write_text(path, chain(["* " + " ".join(title.split()) + "\n"], notes, cards))
+
+
+def _deck(path: Path, grid: Grid, circuit: Circuit, loads: Loads, analysis: str = ".op") -> Iterator[str | bytes]:
     spellings, respelled = _spell(circuit.names, "n", is_node=True)
     nodes = Names.join([spellings, Names.of(["0"])])
     if len(respelled):

@@ -1,0 +1,99 @@
+"""A learned deck's `Uncertainty`, in an `.npz` beside it that a note in the deck names by its hash."""
+
+import hashlib
+import io
+import json
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sfsgl_cli.formats.archives import read_arrays
+from sfsgl_cli.formats.output import whole_file
+from sfsgl_cli.formats.text import path_of, readable, sha256_of
+from sfsgl_cli.model.arrays import Index, Matrix
+from sfsgl_cli.model.graph import Graph
+from sfsgl_cli.model.names import Names
+from sfsgl_cli.model.uncertainty import Draws, Residuals, Uncertainty
+from sfsgl_cli.runtime.errors import InputError
+
+SUFFIX = ".uncertainty.npz"
+
+
+@dataclass(frozen=True)
+class Companion:
+    """What the note says."""
+
+    file: str
+    sha256: str
+
+    def beside(self, deck: Path) -> Path | None:
+        """Under its name, or under the one that goes with the deck's, in case both were renamed."""
+        paths = deck.parent / path_of(self.file).name, deck.with_name(deck.name + SUFFIX)
+        return next((path for path in paths if path.is_file() and sha256_of(path) == self.sha256), None)
+
+
+def write_companion(deck: Path, uncertainty: Uncertainty) -> Companion:
+    arrays: dict[str, Any] = {"nodes": uncertainty.nodes.text}
+    if draws := uncertainty.draws:
+        arrays |= {"heads": draws.heads, "tails": draws.tails, "shifts": draws.shifts, "sensors": draws.sensors}
+        arrays["spreads"] = json.dumps(draws.spreads)
+    if residuals := uncertainty.residuals:
+        arrays |= vars(residuals)
+    if graph := uncertainty.unthinned:
+        arrays |= {"edges": np.array([graph.heads, graph.tails]), "weights": graph.weights, "pads": graph.pads}
+    content, path = io.BytesIO(), deck.with_name(deck.name + SUFFIX)
+    np.savez(content, **arrays)
+    with whole_file(path) as stream:
+        stream.write(content.getbuffer())
+    return Companion(readable(path.name), hashlib.sha256(content.getbuffer()).hexdigest())
+
+
+def read_companion(path: Path) -> Uncertainty:
+    arrays = read_arrays(path)
+    try:
+        nodes = Names.from_lines(arrays["nodes"].astype(np.uint8))
+        size = len(nodes)
+        draws = _draws(arrays, size) if "shifts" in arrays else None
+        residuals = _residuals(arrays, size) if "workloads" in arrays else None
+        unthinned = _graph(arrays, size) if "edges" in arrays else None
+        if draws is None and residuals is None and unthinned is None:
+            raise ValueError("it is empty")
+    except (KeyError, ValueError, TypeError, AttributeError, ZeroDivisionError, RecursionError) as error:
+        raise InputError(f"{path}: the stored uncertainty is incomplete or damaged ({error}).") from None
+    return Uncertainty(nodes, draws, residuals, unthinned)
+
+
+def _draws(arrays: dict[str, np.ndarray], size: int) -> Draws:
+    heads, tails = _indices(arrays["heads"], 0, size), _indices(arrays["tails"], -1, size)
+    shifts = _numbers(arrays["shifts"])
+    if shifts.ndim != 2 or len(shifts) < 2 or not 0 < shifts.shape[1] == len(heads) == len(tails):
+        raise ValueError("the draws have the wrong shape")
+    spreads = {name: float(spread) for name, spread in json.loads(str(arrays["spreads"])).items()}
+    return Draws(heads, tails, shifts, _indices(arrays["sensors"], 0, size), spreads)
+
+
+def _residuals(arrays: dict[str, np.ndarray], size: int) -> Residuals:
+    of_workloads, of_random, workloads = (_numbers(arrays[field.name]) for field in fields(Residuals))
+    return Residuals(
+        of_workloads.reshape(size), of_random.reshape(size), workloads.reshape(size, workloads.size // size)
+    )
+
+
+def _graph(arrays: dict[str, np.ndarray], size: int) -> Graph:
+    heads, tails = _indices(arrays["edges"], 0, size).reshape(2, -1)
+    weights, pads = _numbers(arrays["weights"]).reshape(len(heads)), _numbers(arrays["pads"]).reshape(size)
+    return Graph(heads, tails, weights, pads)
+
+
+def _indices(array: np.ndarray, lowest: int, size: int) -> Index:
+    if array.dtype.kind not in "iu" or np.any((array < lowest) | (array >= size)):
+        raise ValueError("an index is out of range")
+    return array.astype(np.int64).ravel()
+
+
+def _numbers(array: np.ndarray) -> Matrix:
+    if array.dtype.kind != "f" or not np.isfinite(array).all():
+        raise ValueError("a value is not a finite number")
+    return array

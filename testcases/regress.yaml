@@ -15,8 +15,7 @@ cases:
   - name: silicon
     constraints: ../configs/silicon.yaml
     learn: {file: sensors.csv, currents: workloads.csv, prior: one_net.sp}
-    # A fit to noisy sensors stops after a fixed number of steps, so another back end moves it by about its own error.
-    verify: {nodes: expected/silicon.csv, baseline: expected/silicon.csv, tolerance: 2%}
+    verify: {nodes: expected/silicon.csv, baseline: expected/silicon.csv, tolerance: 0.1%}
   - name: thermal
     grid: chip.flp
     power: chip.ptrace

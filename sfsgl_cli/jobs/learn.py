@@ -111,7 +111,7 @@ def _with_loads_and_places(model: Grid, inputs: LearnInputs, progress: Progress)
 
 
 def report_of(learned: Learned) -> dict[str, Any]:
-    graph, estimate = learned.grid.graph, learned.grid.estimate
+    graph, estimate, uncertainty = learned.grid.graph, learned.grid.estimate, learned.grid.uncertainty
     assert estimate is not None
     content = {
         "method": learned.method,
@@ -129,6 +129,8 @@ def report_of(learned: Learned) -> dict[str, Any]:
         "thinning": None,
         "differences": [asdict(difference) for difference in learned.differences],
         "version": __version__,
+        "suspects": [asdict(suspect) for suspect in learned.suspects],
+        "spreads": uncertainty.draws.spreads if uncertainty and uncertainty.draws else {},
     }
     if learned.unthinned:
         density, error = learned.unthinned

@@ -4,13 +4,14 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from sfsgl_cli.learn.calibration.prior import Difference, fit_prior
 from sfsgl_cli.learn.context import Context
 from sfsgl_cli.learn.data import align
 from sfsgl_cli.learn.data.problem import net_labels, prepare
 from sfsgl_cli.learn.data.samples import Samples
 from sfsgl_cli.learn.data.trust import caveats_of
 from sfsgl_cli.learn.options import LearnOptions
+from sfsgl_cli.learn.silicon.diagnosis import Difference, Suspect
+from sfsgl_cli.learn.silicon.driver import fit_prior
 from sfsgl_cli.learn.spectral.backbone import learn_backbone
 from sfsgl_cli.learn.stages import Stages, Wires
 from sfsgl_cli.model.arrays import Matrix
@@ -20,9 +21,12 @@ from sfsgl_cli.model.names import Names
 from sfsgl_cli.model.netlist import Estimate
 from sfsgl_cli.model.rewire import wire
 from sfsgl_cli.model.trust import report_estimate
+from sfsgl_cli.model.uncertainty import DRAWS
 from sfsgl_cli.runtime.errors import InputError
 from sfsgl_cli.runtime.findings import Finding, announce, inherited, merged, recorded
 from sfsgl_cli.runtime.progress import Progress, silent
+
+_NOT_CONVERGED = "the fit did not converge. Check that the design, the currents and the readings belong together."
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +41,7 @@ class Learned:
     unthinned: tuple[float, float] | None = None
     """The density and the held-out error before thinning."""
     differences: list[Difference] = field(default_factory=list)
+    suspects: list[Suspect] = field(default_factory=list)
 
 
 def learn_grid(
@@ -67,7 +72,9 @@ def _learn_wires(design: Design, samples: Samples, options: LearnOptions, contex
     wires = stages.thin(wires)  # 7
     unsettled = stages.unsettled_names(wires)
     estimate = stages.estimate(wires, unsettled)  # 8
-    grid = replace(wire(design, wires.graph, context.origin), estimate=estimate)
+    source, uncertainty = stages.uncertainty(wires, estimate)
+    grid = wire(design, wires.graph, context.origin)
+    grid = replace(grid, estimate=replace(estimate, interval=source), uncertainty=uncertainty)
     return Learned(grid, options.method, problem.count, problem.held.count, wires.levels, unsettled, wires.unthinned)
 
 
@@ -87,20 +94,23 @@ def _learn_shape(design: Design, voltages: Matrix, options: LearnOptions, contex
         raise InputError(f"{context.origin}: one node's voltages say nothing of a grid.")
     backbone = learn_backbone(voltages, None, net_labels(design), False, options, context.rng, context.progress)
     caveat = "learned from voltages alone, the model has a shape but no scale. Verifying it needs currents too."
-    grid = wire(Design.bare(design.names.take(design.first_name)), backbone.graph, context.origin)
+    grid = wire(Design.bare(design.node_names), backbone.graph, context.origin)
     estimate = Estimate(None, has_scale=False, fit_for_signoff=False, caveats=(caveat,))
     return Learned(replace(grid, estimate=estimate), options.method, voltages.shape[1], levels=backbone.levels)
 
 
 def _fit_design(measured: Measurements, prior: Grid, context: Context) -> Learned:
-    samples = align.with_prior(measured, prior).normalised()
+    samples = align.with_prior(measured, prior)
     if samples.count < 2:
         raise InputError(f"{context.origin}: one measurement leaves none to judge the fit by. Take more workloads.")
     fit, held = samples.split(context.rng)
     fitted = fit_prior(prior, fit, held, context.rng, context.progress)
-    estimate = caveats_of(Estimate(fitted.holdout_error, noise=fitted.noise), fitted.grid.graph, fit, None)
+    estimate = Estimate(fitted.holdout_error, noise=fitted.noise, interval=DRAWS)
+    estimate = caveats_of(estimate, fitted.grid.graph, fit, None)
+    if not fitted.has_converged:
+        estimate = replace(estimate, fit_for_signoff=False, caveats=(*estimate.caveats, _NOT_CONVERGED))
     grid = replace(fitted.grid, estimate=estimate)
-    return Learned(grid, "prior", samples.count, held.count, differences=fitted.differences)
+    return Learned(grid, "prior", samples.count, held.count, differences=fitted.differences, suspects=fitted.suspects)
 
 
 def _with_findings(grid: Grid, measured: Measurements, prior: Grid | None, findings: list[Finding]) -> Grid:

@@ -10,18 +10,21 @@ from sfsgl_cli.learn.calibration.thin import thin
 from sfsgl_cli.learn.context import Context
 from sfsgl_cli.learn.data.faults import listed
 from sfsgl_cli.learn.data.problem import Problem
+from sfsgl_cli.learn.data.residuals import residuals_of
 from sfsgl_cli.learn.data.samples import Samples, voltage_error
 from sfsgl_cli.learn.data.sufficiency import is_determined, is_poorly_excited, undetermined
-from sfsgl_cli.learn.data.trust import caveats_of
+from sfsgl_cli.learn.data.trust import caveats_of, is_supply_unseen
 from sfsgl_cli.learn.kirchhoff.flips import flipped_nodes, is_mended
 from sfsgl_cli.learn.kirchhoff.refine import Refined, refine
 from sfsgl_cli.learn.options import LearnOptions
 from sfsgl_cli.learn.spectral.backbone import Backbone, learn_backbone, scale_edges
 from sfsgl_cli.learn.spectral.repair import connect
+from sfsgl_cli.linalg.factor import SingularError
 from sfsgl_cli.model.arrays import Mask, Matrix
 from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.model.names import Names
 from sfsgl_cli.model.netlist import Estimate
+from sfsgl_cli.model.uncertainty import EXACT, Uncertainty
 from sfsgl_cli.runtime.errors import InputError
 from sfsgl_cli.runtime.findings import report
 
@@ -29,6 +32,8 @@ _FEWEST_SEARCHED = 20
 """Fewer nodes are too few for refinement to estimate the noise from."""
 _FLIP_ROUNDS = 2
 """Flipped voltages are mended first, and flipped currents show only then."""
+_EXACT = 1e-7
+"""A graph that predicts the held-out measurements this well is the grid itself, but for rounding."""
 _NEARLY_CLEAN = 2e-4
 """A refined graph that predicts its own measurements this well needs no further fit."""
 
@@ -54,6 +59,8 @@ class Wires:
     signs: Matrix | None = None
     unthinned: tuple[float, float] | None = None
     """The density and the held-out error before thinning."""
+    whole: Graph | None = None
+    """The graph before thinning."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,7 +157,7 @@ class Stages:
             unthinned = graph.density, self.held_out_error(wires)
             fit, edges = _mended(self.problem.fit, wires.signs), int(density * graph.size)
             graph, levels = thin(graph, fit, edges, self.context.rng, self.context.progress)
-            wires = replace(wires, graph=graph, levels=levels, unthinned=unthinned)
+            wires = replace(wires, graph=graph, levels=levels, unthinned=unthinned, whole=wires.graph)
         if density and graph.density > density:
             raise InputError(f"--density: {density:g} is too low; {graph.density:.6g} is needed to connect the nodes.")
         return wires
@@ -163,6 +170,22 @@ class Stages:
         """How far the model can be trusted."""
         measured = Estimate(self.held_out_error(wires), noise=wires.noise, unsettled=len(unsettled or ()))
         return caveats_of(measured, wires.graph, _mended(self.problem.fit, wires.signs), unsettled)
+
+    def uncertainty(self, wires: Wires, estimate: Estimate) -> tuple[str | None, Uncertainty | None]:
+        """What the model's intervals come from. A grid with no pad has no drops, and one that is singular no result."""
+        error = wires.unthinned[1] if wires.unthinned else estimate.holdout_error or 0.0
+        graph, fit, residuals = wires.whole or wires.graph, _mended(self.problem.fit, wires.signs), None
+        if error <= _EXACT and wires.whole is None:
+            return EXACT, None
+        if not graph.pads.any():
+            return None, None
+        if error > _EXACT:
+            try:
+                residuals = residuals_of(graph, fit, error, wires.noise, is_supply_unseen(graph, fit, error))
+            except SingularError:
+                return None, None
+        uncertainty = Uncertainty(self.problem.names, residuals=residuals, unthinned=wires.whole)
+        return uncertainty.source, uncertainty
 
     def unsettled_names(self, wires: Wires) -> Names | None:
         return None if wires.settled is None else self.problem.names.take(~wires.settled)

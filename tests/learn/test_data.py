@@ -176,14 +176,11 @@ def test_the_error_is_that_of_measurements_which_the_fit_never_saw_and_5_percent
     assert sfsgl_cli.verify_grid(model, limit="20%").verdict.name == ("pass" if is_fit else "inconclusive")
 
 
-def test_a_priors_error_is_that_of_held_out_measurements_too(monkeypatch):
+def test_a_priors_error_is_that_of_held_out_measurements_too():
     grid = grid_of(deck_text(packaged_mesh("p", 1, 6, [(1, 1), (4, 4)], 0.2)))
     measured = measure(grid, 20)
     _, held = Samples(measured.voltages, measured.currents).normalised().split(np.random.default_rng(0))
     spoilt = with_held_out_spoilt(measured, held, 0.1)
-    model = sfsgl_cli.learn_grid(spoilt, prior=grid)
-    assert conductance_error(grid, model)[0] < 1e-6 and model.estimate.holdout_error >= 0.0999
-    monkeypatch.setattr("sfsgl_cli.learn.calibration.prior._Fitter.error_at_hidden_sensors", lambda *given: 0.0)
     assert sfsgl_cli.learn_grid(spoilt, prior=grid).estimate.holdout_error == pytest.approx(0.1)
 
 

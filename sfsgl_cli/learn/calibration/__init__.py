@@ -1,4 +1,4 @@
 """Fit all of a graph's conductances at once, so that it predicts the measured voltages. `calibrate` is the optimiser.
 
-Its users are `denoise` (noisy data), `direct` (few nodes), `prior` (a known design) and `thin` (fewer edges).
+Its users are `denoise` (noisy data), `direct` (few nodes) and `thin` (fewer edges).
 """

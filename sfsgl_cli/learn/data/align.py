@@ -64,7 +64,7 @@ def _without_stuck_sensors(measured: Measurements) -> Measurements:
 def _observed_part(design: Design | None, nodes: Names, origin: str) -> tuple[Design, Index | slice]:
     if design is None:
         return Design.bare(nodes), slice(None)
-    rows = np.append(design.node, -1)[design.names.find(nodes)]
+    rows = design.rows_of(nodes)
     if (odd := absent_or_repeated(rows)).any():
         report(
             "design-unused",

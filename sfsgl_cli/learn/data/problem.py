@@ -28,7 +28,7 @@ class Problem:
 
     @property
     def names(self) -> Names:
-        return self.design.names.take(self.design.first_name)
+        return self.design.node_names
 
     @property
     def net(self) -> Index:

@@ -41,11 +41,14 @@ class Samples:
         chosen = np.arange(self.count)[columns]
         return Samples(self.x.take(chosen, axis=1), self.y.take(chosen, axis=1), self.observed)
 
+    def beside(self, more: "Samples") -> "Samples":
+        return Samples(np.hstack([self.x, more.x]), np.hstack([self.y, more.y]), self.observed)
+
     def mixed(self, mixing: Matrix) -> "Samples":
         """The grid is linear, so any mixture of measurements is a measurement."""
         return Samples(self.x @ mixing, self.y @ mixing, self.observed)
 
-    def at_sensors(self, chosen: Mask) -> "Samples":
+    def at_sensors(self, chosen: Index | Mask) -> "Samples":
         assert self.observed is not None
         return Samples(self.x[chosen], self.y, self.observed[chosen])
 
@@ -130,6 +133,14 @@ def voltage_error(graph: Graph, samples: Samples) -> float:
 
 def relative_miss(factor: Factor, samples: Samples) -> float:
     """`|predicted - measured| / |measured|` of each measurement, as a root mean square."""
+    return relative_size(misses_of(factor, samples), samples.x)
+
+
+def misses_of(factor: Factor, samples: Samples) -> Matrix:
+    """Measured less predicted."""
     predicted = factor.solve(samples.y)
-    misses = (predicted if samples.observed is None else predicted[samples.observed]) - samples.x
-    return float(np.sqrt(np.mean(np.nansum(misses**2, axis=0) / np.maximum(np.nansum(samples.x**2, axis=0), 1e-300))))
+    return samples.x - (predicted if samples.observed is None else predicted[samples.observed])
+
+
+def relative_size(misses: Matrix, readings: Matrix) -> float:
+    return float(np.sqrt(np.mean(np.nansum(misses**2, axis=0) / np.maximum(np.nansum(readings**2, axis=0), 1e-300))))

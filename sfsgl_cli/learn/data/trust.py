@@ -13,7 +13,7 @@ from sfsgl_cli.learn.data.sufficiency import (
 from sfsgl_cli.model.arrays import Vector
 from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.model.names import Names
-from sfsgl_cli.model.netlist import SIGN_OFF_ERROR, Estimate
+from sfsgl_cli.model.netlist import Estimate
 from sfsgl_cli.model.trust import TWO_PADS
 from sfsgl_cli.runtime.errors import some
 
@@ -38,19 +38,28 @@ class _Caveat(NamedTuple):
 def caveats_of(estimate: Estimate, graph: Graph, fit: Samples, unsettled: Names | None) -> Estimate:
     """The estimate with its caveats, and whether it is fit for sign-off. `unsettled` is None without refinement."""
     error, has_prior = estimate.holdout_error or 0.0, fit.observed is not None
-    is_accurate, caveats = error <= SIGN_OFF_ERROR, []
+    is_accurate, caveats = error <= estimate.allowed_error, []
     if not is_accurate:
         caveats.append(_too_inaccurate(error, has_prior))
     if unsettled and (estimate.noise == 0 or not is_accurate):  # under noise, some nodes miss by chance
         text = f"{len(unsettled):,} nodes did not settle and keep their best fit: {some(unsettled.tolist())}."
         caveats.append(_Caveat(text, bars_sign_off=False))
-    if graph.pads.any():
-        if not has_prior and (of_supply := _supply_unseen(graph, fit, error)):
-            caveats.append(of_supply)
-        elif is_accurate and error > _NEARLY_EXACT and not fit.is_workload().any():
-            caveats.append(_no_workload(graph, fit))
+    if graph.pads.any() and (of_excitation := _of_excitation(graph, fit, error, is_accurate)):
+        caveats.append(of_excitation)
     is_fit = not any(caveat.bars_sign_off for caveat in caveats)
     return replace(estimate, fit_for_signoff=is_fit, caveats=tuple(caveat.text for caveat in caveats))
+
+
+def is_supply_unseen(graph: Graph, fit: Samples, error: float) -> bool:
+    """Whether the measurements cannot show the resistance that the pads have in common."""
+    caveat = _of_excitation(graph, fit, error, is_accurate=True)
+    return caveat is not None and caveat.bars_sign_off
+
+
+def _of_excitation(graph: Graph, fit: Samples, error: float, is_accurate: bool) -> _Caveat | None:
+    if fit.observed is None and (of_supply := _supply_unseen(graph, fit, error)):
+        return of_supply
+    return _no_workload(graph, fit) if is_accurate and error > _NEARLY_EXACT and not fit.is_workload().any() else None
 
 
 def _too_inaccurate(error: float, has_prior: bool) -> _Caveat:

@@ -1,0 +1,186 @@
+"""Fit the shifts by Gauss and Newton's method, in the space of the data.
+
+With `S` the covariance of the shifts and `N` that of the instruments' errors, the summaries have the covariance
+`K = J S J' + N`, and a step leads to the shifts `S J' K^-1 (misses + J shifts)`.
+"""
+
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from sfsgl_cli.learn.calibration.misfit import Network
+from sfsgl_cli.learn.data.samples import Samples, misses_of
+from sfsgl_cli.learn.silicon.defects import DefectSearch
+from sfsgl_cli.learn.silicon.instruments import TYPICAL_BIAS, TYPICAL_SCATTER, Bias, Instruments, block_shares, sizes_of
+from sfsgl_cli.learn.silicon.sites import Defects, carried_alone, sites_of
+from sfsgl_cli.learn.silicon.slopes import Responses, Slopes, by_island, runs_of
+from sfsgl_cli.learn.silicon.spreads import Observation, estimate_variances, inverse_of
+from sfsgl_cli.learn.silicon.summarise import most_summaries, summarise
+from sfsgl_cli.learn.silicon.variation import Variation
+from sfsgl_cli.model.arrays import Matrix, Vector
+from sfsgl_cli.model.conductances import Conductances
+from sfsgl_cli.runtime.progress import Progress
+
+_FIRST_NOISE = 0.03
+"""The noise starts high, which keeps the first step near the design, and is then taken from what each fit misses."""
+_FIRST_SCATTER = np.append(_FIRST_NOISE, TYPICAL_SCATTER[1:] / 3)
+_MOST_ROUNDS, _MOST_STEPS = 12, 40
+_SPREAD_STEPS = 4
+"""In each round. The next one goes on from there."""
+_LARGEST_STEP = 1.0
+"""In any shift."""
+_ROUGHLY_SETTLED, _NOISE_SETTLED = 0.1, 0.1
+"""Exploring ends when no shift moves by more than the first, and the noise changes by less than the second share."""
+CONVERGED = 1e-3
+"""The fit ends when no shift moves by more than this. A drop is a mean over many, and moves far less."""
+_REMEMBERED = 4
+"""Earlier steps that the acceleration draws on."""
+
+
+@dataclass(frozen=True, eq=False)
+class Linear:
+    """The problem as it looks from the present shifts."""
+
+    slopes: Slopes
+    instruments: Instruments
+    observation: Observation
+    """The summaries of `misses + J shifts`, with the components of the variation and then those of the bias."""
+
+
+class Fit:
+    """One design's conductances, as they are brought to agree with the readings."""
+
+    def __init__(self, conductances: Conductances, samples: Samples, rng: Generator, progress: Progress) -> None:
+        self.progress, self._role = progress, conductances.role
+        self.network = Network(conductances.grid.graph)
+        self.variation, self.sites = Variation(conductances, rng), sites_of(conductances, self.network)
+        self._shares = block_shares(conductances.grid.design)
+        self._start = conductances.values * _common_factor(self.network, samples)
+        self.shifts = np.zeros(len(conductances))
+        """Of the ordinary variation, without the defects."""
+        self.defects: Defects = {}
+        self._typical = np.append(self.variation.typical, TYPICAL_BIAS)
+        self.variances, self.scatter = self._typical**2, _FIRST_SCATTER**2
+        self.noise, self._steps = _FIRST_NOISE, 0
+        self.use(samples)
+
+    def use(self, samples: Samples) -> None:
+        """Go on with these readings."""
+        self.samples = self.in_order(samples)
+        self.sensors = np.asarray(self.samples.observed)
+        self._runs = runs_of(self.network, self._role, self.sensors)
+        self._bias: Bias | None = None
+        self._freedom = 0.0
+        """How many numbers the last round fitted, in effect."""
+
+    def misses(self, samples: Samples) -> Matrix:
+        """Of these readings at the fit's own sensors, in their order: what neither the grid nor the bias explains."""
+        assert self._bias is not None
+        return misses_of(self.network.factor, samples) - self._bias.in_readings(self.network.factor, samples)
+
+    def in_order(self, samples: Samples) -> Samples:
+        assert samples.observed is not None
+        return samples.at_sensors(by_island(self.network, samples.observed))
+
+    def values(self, defects: Defects) -> Vector:
+        return self._start * np.exp(self.shifts + self.sites.shifts(defects))
+
+    def explore(self, fewest: int) -> None:
+        """Rounds that each estimate the noise and the spreads, look for defects, and take a step."""
+        for done in range(1, _MOST_ROUNDS + 1):
+            noise, defects = self.noise, self.defects
+            moved = self._round()
+            is_settled = moved < _ROUGHLY_SETTLED and abs(self.noise / noise - 1) < _NOISE_SETTLED
+            if done >= fewest and is_settled and defects.keys() == self.defects.keys():
+                break
+        self.network.set(self.values(self.defects))
+
+    def _round(self) -> float:
+        """How far the shifts moved."""
+        responses, instruments = self._respond()
+        is_known = ~np.isnan(self.samples.x)
+        if self._bias:
+            unfitted = max(is_known.sum() - self._freedom, 1.0) / is_known.sum()
+            self.scatter = instruments.estimate_scatter(self.misses(self.samples) / np.sqrt(unfitted), self.scatter)
+        self.noise = instruments.noise(self.scatter)
+        most = most_summaries(len(self.sensors), len(self.shifts))
+        self.summaries = summarise(responses, instruments.precision(self.scatter, is_known), most)
+        linear = self._linearise(responses, instruments)
+        self.variances = estimate_variances([linear.observation], self.variances, self._typical, _SPREAD_STEPS)
+        inverse = inverse_of(linear.observation.covariance(self.variances))
+        search = self.defect_search(linear, inverse)
+        self.defects = search.improve(self.defects)
+        weights = inverse @ search.unexplained(self.defects)
+        pull = self.summaries.spread_back(weights, len(self.sensors))
+        self._bias = instruments.likeliest_bias(self.variances[-len(TYPICAL_BIAS) :], pull)
+        self._freedom = len(inverse) - float(np.vdot(inverse, linear.observation.known))
+        step = self.shifts_for(linear, weights[:, None])[:, 0] - self.shifts
+        self.shifts = self.shifts + _bounded(step)
+        return float(np.abs(step).max())
+
+    def converge(self) -> tuple[Linear, Matrix, bool]:
+        """With all else held as it is. Gives the last linearisation, its `K^-1`, and whether the steps died away."""
+        history: deque[tuple[Vector, Vector]] = deque(maxlen=_REMEMBERED + 1)
+        last = self._steps + _MOST_STEPS
+        while True:
+            linear = self._linearise(*self._respond())
+            inverse = inverse_of(linear.observation.covariance(self.variances))
+            step = self.shifts_for(linear, inverse @ linear.observation.values[:, None])[:, 0] - self.shifts
+            history.append((self.shifts, step))
+            has_converged = bool(np.abs(step).max() < CONVERGED)
+            if has_converged or self._steps == last:
+                return linear, inverse, has_converged
+            del linear, inverse  # the next ones are as large
+            self.shifts = self.shifts + _bounded(_accelerated(list(history)))
+
+    def _respond(self) -> tuple[Responses, Instruments]:
+        self._steps += 1
+        self.progress(f"Fitting the design, step {self._steps}", 0, 0)
+        self.network.set(self.values(self.defects))
+        responses = Responses(self.network, self._runs, self.sensors, self.samples.y)
+        return responses, Instruments(responses, self.samples.y, self._shares, sizes_of(self.samples.x))
+
+    def _linearise(self, responses: Responses, instruments: Instruments) -> Linear:
+        summaries = self.summaries
+        slopes, misses = Slopes(responses, summaries), np.nan_to_num(self.samples.x - responses.predicted)
+        values = summaries.of(misses) + slopes.times(self.shifts[:, None])[:, 0]
+        components = [*slopes.covariances(self.variation), *instruments.bias_covariances(summaries)]
+        scatter = instruments.scatter_covariance(self.scatter, summaries)
+        return Linear(slopes, instruments, Observation(values, scatter, components))
+
+    def shifts_for(self, linear: Linear, weights: Matrix) -> Matrix:
+        """`S J' weights`."""
+        return self.variation.covariance_times(self.variances, linear.slopes.transposed_times(weights))
+
+    def defect_search(self, linear: Linear, inverse: Matrix) -> DefectSearch:
+        network, samples, summaries, slopes = self.network, self.samples, self.summaries, linear.slopes
+        with_present = linear.observation.values + summaries.of(slopes.responses.predicted)
+
+        def unexplained(defects: Defects) -> Vector:
+            network.set(self.values(defects))
+            return with_present - summaries.of(network.factor.solve(samples.y)[self.sensors])
+
+        network.set(self.values({}))
+        if self.defects:
+            slopes = Slopes(Responses(network, self._runs, self.sensors, samples.y), summaries)
+        carried = carried_alone(network) if self.sites.are_single else self.sites.carried
+        return DefectSearch(self.sites, slopes, carried, inverse, unexplained)
+
+
+def _common_factor(network: Network, samples: Samples) -> float:
+    """By how much all conductances must be multiplied, for the readings to have about their measured size."""
+    predicted = np.where(np.isnan(samples.x), np.nan, network.factor.solve(samples.y)[samples.observed])
+    return float(np.median(sizes_of(predicted) / sizes_of(samples.x))) or 1.0
+
+
+def _bounded(step: Vector) -> Vector:
+    return step / max(1.0, np.abs(step).max() / _LARGEST_STEP)
+
+
+def _accelerated(history: list[tuple[Vector, Vector]]) -> Vector:
+    """Anderson's step: toward the mixture of the last few points whose steps come nearest to cancelling."""
+    points, steps = (np.array(part).T for part in zip(*history))
+    mixture = np.linalg.lstsq(np.diff(steps), steps[:, -1], rcond=1e-8)[0]
+    return steps[:, -1] - (np.diff(points) + np.diff(steps)) @ mixture

@@ -1,0 +1,104 @@
+"""Where a defect can be, how bad it can be, and how likely each is before anything is measured.
+
+A *site* is a set of conductances that fail together: one pad, via or wire; or, in a floorplan's stack, a square of the
+cells of an interface layer. A *defect* multiplies them by one of a few `RATIOS`.
+"""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+import scipy.sparse as sp
+
+from sfsgl_cli.learn.calibration.misfit import Network
+from sfsgl_cli.model.arrays import Index, Sparse, Vector
+from sfsgl_cli.model.conductances import ROLES, Conductances
+from sfsgl_cli.model.places import tile_of
+from sfsgl_cli.runtime.threads import slices
+
+RATIOS = np.array([0.4, 0.28, 0.2, 0.13, 0.08, 0.04, 0.015, 1e-3])
+"""Of the sound conductance. The last stands for an open. Anything milder is ordinary variation."""
+RATIO_SHARES = np.array([0.1] * (len(RATIOS) - 1) + [0.3])
+VOID = len(ROLES)
+KINDS = (*ROLES, "void")
+_MOST_ACROSS = 32
+"""Voids are sought on a lattice that has no more than this many steps across the die."""
+_VOID_WIDTHS = (1, 2, 3, 4, 6)
+"""In steps of that lattice."""
+
+Defects = dict[int, int]
+"""For each site that has one, an index into `RATIOS`."""
+
+
+@dataclass(frozen=True, eq=False)
+class Sites:
+    members: Sparse
+    """Conductances by sites."""
+    kind: Index
+    carried: Vector
+    """As drawn, the share of a current between its ends that each site carries itself."""
+
+    @property
+    def are_single(self) -> bool:
+        """Then site `k` is conductance `k`."""
+        return not np.any(self.kind == VOID)
+
+    def conductances(self, site: int) -> Index:
+        return self.members.indices[self.members.indptr[site] : self.members.indptr[site + 1]]
+
+    def shifts(self, defects: Defects) -> Vector:
+        """Where two voids overlap, the worse counts."""
+        shifts = np.zeros(self.members.shape[0])
+        for site, ratio in defects.items():
+            np.minimum.at(shifts, self.conductances(site), np.log(RATIOS[ratio]))
+        return shifts
+
+
+def sites_of(conductances: Conductances, network: Network) -> Sites:
+    if not conductances.through_interface.any():
+        return Sites(sp.identity(len(conductances), format="csc"), conductances.role, carried_alone(network))
+    members = _squares(conductances)
+    return Sites(members, np.full(members.shape[1], VOID), _carried_together(members, network))
+
+
+def carried_alone(network: Network) -> Vector:
+    return np.clip(network.conductances * network.resistances()[1], 0, 1)
+
+
+def _squares(conductances: Conductances) -> Sparse:
+    thermal = conductances.grid.design.thermal
+    assert thermal is not None and thermal.die is not None
+    across, up = min(thermal.die.columns, _MOST_ACROSS), min(thermal.die.rows, _MOST_ACROSS)
+    crossing = np.flatnonzero(conductances.through_interface)
+    tile = tile_of(conductances.points[crossing], across, up)
+    layer = np.unique(conductances.layers[0, crossing], return_inverse=True)[1]
+    shape = len(conductances), (layer.max() + 1) * across * up
+    tiles = sp.csr_matrix((np.ones(len(tile)), (crossing, layer * across * up + tile)), shape)
+    windows = [
+        sp.kron(sp.identity(layer.max() + 1), sp.kron(_windows(up, width), _windows(across, width)))
+        for width in _VOID_WIDTHS
+        if width == 1 or 2 * width <= min(across, up)
+    ]
+    squares = sp.csc_matrix(tiles @ sp.hstack(windows))
+    squares.eliminate_zeros()
+    return squares[:, np.diff(squares.indptr) > 0]
+
+
+def _windows(count: int, width: int) -> Sparse:
+    """Steps by windows. Wide windows start at every second step."""
+    starts = range(0, count - width + 1, 1 + (width > 2))
+    steps, windows = np.array(
+        [(start + k, window) for (window, start), k in product(enumerate(starts), range(width))]
+    ).T
+    return sp.csr_matrix((np.ones(len(steps)), (steps, windows)), (count, len(starts)))
+
+
+def _carried_together(members: Sparse, network: Network) -> Vector:
+    """As for one conductance, with the current spread over a site's members in proportion to their values."""
+    count, values = members.shape[0], network.conductances
+    ends = np.append(network.heads, np.maximum(network.tails, 0)), np.tile(np.arange(count), 2)
+    incidence = sp.csr_matrix((np.append(values, -values * (network.tails >= 0)), ends), (network.graph.size, count))
+    currents, carried = sp.csc_matrix(incidence @ members), np.empty(members.shape[1])
+    for part in slices(len(carried), 256):
+        carried[part] = currents[:, part].multiply(network.factor.solve(currents[:, part].toarray())).sum(axis=0)
+    return np.clip(carried / (members.T @ values), 0, 1)

@@ -55,6 +55,7 @@ scheduler_option = click.option("--scheduler", metavar="ADDRESS", help="Spread t
 seed_option = click.option(
     "--seed", type=click.IntRange(0), default=0, show_default=True, help="Of every random choice."
 )
+confidence_option = click.option("--confidence", metavar="SHARE", default="95%", help="Of a learned grid's intervals.")
 constraints_option = click.option("-c", "--constraints", type=FILE, help="Budgets and the limit, in YAML.")
 
 

@@ -36,6 +36,7 @@ from sfsgl_cli.model.verdict import STATUS
 @click.option("--html/--no-html", default=True, help="Write report.html and the maps.")
 @shared.scheduler_option
 @click.option("--decks/--no-decks", default=True, help="Write each net's worst case as a SPICE deck.")
+@shared.confidence_option
 @shared.verdict_options
 @shared.seed_option
 @shared.grid_options

@@ -21,6 +21,7 @@ from sfsgl_cli.verify.advice.draft import draft_groups
 from sfsgl_cli.verify.advice.headroom import Headroom, largest_totals
 from sfsgl_cli.verify.request.checks import check_limit
 from sfsgl_cli.verify.request.resolve import nets_of
+from sfsgl_cli.verify.results.intervals import check_uncertainty
 from sfsgl_cli.verify.worst_case.batches import Execution
 
 
@@ -67,6 +68,7 @@ def budget_files(
     nets_of(grid, constraints)  # refuses budgets that `verify` would
     with recorded() as of_model:
         report_estimate(grid)
+        check_uncertainty(grid)
     constraints, found = _with_largest_total(grid, constraints, of_model, progress)
     remarks = [f"Constraints for {source.path.name}."]
     if draft or constraints.draft:

@@ -9,7 +9,7 @@ from sfsgl_cli.formats.name_lists import names_a_file, read_list, read_node_list
 from sfsgl_cli.jobs.baseline import baseline_file
 from sfsgl_cli.model.constraints import Constraints
 from sfsgl_cli.model.grid import Grid
-from sfsgl_cli.model.quantity import Quantity
+from sfsgl_cli.model.quantity import Quantity, parse_confidence
 from sfsgl_cli.model.verdict import Policy
 from sfsgl_cli.runtime.errors import InputError
 from sfsgl_cli.verify.request.scope import Scope, sample_names
@@ -31,6 +31,7 @@ class ParsedOptions:
     tolerance: Quantity | None
     """None without a baseline."""
     policy: Policy
+    confidence: float
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,7 @@ class VerifyOptions:
     strict: bool = False
     dynamic: bool = False
     effort: float = 1.0
+    confidence: str | float = "95%"
 
     def files(self) -> list[Path]:
         """The inputs besides the grid."""
@@ -76,7 +78,8 @@ class VerifyOptions:
             raise InputError(f"--effort: {self.effort} is not a number above 0.")
         cell_peak = self.cell_peak or (math.inf if self.per_cell else None)
         tolerance = None if self.baseline is None else Quantity.parse(self.tolerance, "--tolerance")
-        return ParsedOptions(nodes, gap, edges, edge_limit, cell_peak, tolerance, Policy.parse(self.waive, self.strict))
+        policy, confidence = Policy.parse(self.waive, self.strict), parse_confidence(self.confidence)
+        return ParsedOptions(nodes, gap, edges, edge_limit, cell_peak, tolerance, policy, confidence)
 
 
 def _parse_gap(given: str | float) -> float:
@@ -118,4 +121,4 @@ def scope_of(grid: Grid, options: VerifyOptions) -> Scope:
         names = sample_names(grid.design, parsed.nodes, options.seed)
     edges = read_list(parsed.edges) if isinstance(parsed.edges, Path) else parsed.edges
     scope = Scope(names, parsed.gap, options.solver, edges, parsed.edge_limit, parsed.cell_peak)
-    return replace(scope, dynamic=options.dynamic, effort=options.effort)
+    return replace(scope, dynamic=options.dynamic, effort=options.effort, confidence=parsed.confidence)

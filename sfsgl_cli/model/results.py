@@ -83,6 +83,16 @@ class OverTime:
     """How many loads are held to one."""
 
 
+@dataclass(frozen=True)
+class Interval:
+    """Of a learned grid's net: where the largest total drop of the real one lies."""
+
+    low: float
+    high: float
+    in_doubt: int
+    """How many nodes have the limit within their own intervals."""
+
+
 @dataclass(frozen=True, eq=False)
 class NetResult:
     name: str
@@ -107,11 +117,24 @@ class NetResult:
     """The farthest that a node is from the supply with no load on."""
     worst_total: float | None = None
     over_time: OverTime | None = None
+    interval: Interval | None = None
 
     @property
     def total_drop(self) -> float:
         """The largest sum of a node's standing drop and its worst drop. The limit applies to this."""
         return self.worst_drop if self.worst_total is None else self.worst_total
+
+    @property
+    def highest(self) -> float:
+        """What must be within the limit for a pass."""
+        return self.interval.high if self.interval else self.total_drop
+
+    @property
+    def lowest(self) -> float:
+        """What must be over the limit for a failure."""
+        if self.interval:
+            return self.interval.low
+        return self.over_time.lower_total if self.over_time else self.total_drop
 
     @property
     def margin(self) -> float | None:
@@ -120,14 +143,12 @@ class NetResult:
     @property
     def passed(self) -> bool | None:
         """Whether the limit is kept. Sign off on the whole verification's verdict, which also weighs the doubts."""
-        return None if self.limit is None else self.total_drop <= self.limit
+        return None if self.limit is None else self.highest <= self.limit
 
     @property
     def is_undecided(self) -> bool:
-        """The limit lies between the two bounds of a worst case over time."""
-        if self.limit is None or self.over_time is None:
-            return False
-        return self.over_time.lower_total <= self.limit < self.total_drop
+        """The limit lies within a learned grid's interval, or between the two bounds of a worst case over time."""
+        return self.limit is not None and self.lowest <= self.limit < self.highest
 
     @property
     def may_pass(self) -> bool | None:
@@ -223,6 +244,10 @@ class Verification:
     keeps_baseline: bool | None = None
     static: Verification | None = None
     """Beside a dynamic result: the static one, under the budgets that hold at each instant."""
+    low: Vector | None = None
+    high: Vector | None = None
+    """Of a learned grid, for each name checked: the interval in which the real grid's `total` lies."""
+    confidence: float | None = None
 
     @property
     def is_dynamic(self) -> bool:

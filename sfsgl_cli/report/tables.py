@@ -78,8 +78,24 @@ def rail_line(summary: Summary) -> str | None:
     return f"Rail to rail: load {rail['load']} loses up to {lost} ({sag} of sag and {bounce} of bounce)"
 
 
+def _interval(units: Units, part: Summary, net: Summary) -> str | None:
+    """Of a net or of one of its nodes, if it has one that is wider than a point."""
+    if "drop_low" not in part or part["drop_low"] == part["drop_high"]:
+        return None
+    return " to ".join(units.level(part[end], base_of(net)) for end in ("drop_low", "drop_high"))
+
+
+def _nearest_its_limit(summary: Summary) -> Summary:
+    """A net that fails for certain comes before one that may."""
+    return max(summary["nets"], key=lambda net: (net.get("verdict") == "fail", _highest(net) - (net["limit"] or 0)))
+
+
+def _highest(part: Summary) -> float:
+    return float(part.get("drop_high", _total(part)))
+
+
 def verdict_line(summary: Summary) -> str:
-    units, net = units_of(summary), max(summary["nets"], key=lambda net: _total(net) - (net["limit"] or 0))
+    units, net = units_of(summary), _nearest_its_limit(summary)
     quantity = units.quantity + " over time" * summary.get("dynamic", False)
     line = f"{_word(summary)}: worst {quantity} {units.level(_total(net), base_of(net))}"
     line += f" at {net.get('total_node', net['worst_node'])}" + ("" if units.thermal else f" (net {net['name']})")
@@ -91,6 +107,8 @@ def verdict_line(summary: Summary) -> str:
         line += f"; {summary['baseline']['changed']:,} nodes differ from the baseline"
     if not summary["all_nodes"]:
         line += f"; {sum(net['checked'] for net in summary['nets']):,} chosen nodes only"
+    if interval := _interval(units, net, net):
+        return f"{line} (estimate; {percent(summary['confidence'])} interval {interval}){_doubts_suffix(summary)}"
     return line + " (estimate)" * summary["estimate"] + _doubts_suffix(summary)
 
 
@@ -100,7 +118,8 @@ def estimate_line(summary: Summary) -> str | None:
     error = summary["holdout_error"]
     unfit = "" if summary["fit_for_signoff"] else " It is not fit for sign-off."
     known = "is unknown" if error is None else f"is {percent(error)}"
-    return f"This is an estimate: the grid was learned from measurements, and its held-out error {known}.{unfit}"
+    line = f"This is an estimate: the grid was learned from measurements, and its held-out error {known}.{unfit}"
+    return line + " It has no interval." * (summary.get("confidence") is None)
 
 
 def net_lines(summary: Summary, net: Summary) -> list[str]:
@@ -118,8 +137,11 @@ def net_lines(summary: Summary, net: Summary) -> list[str]:
         lines += _over_time_lines(units, net)
     if net["standing_drop"]:
         lines.append(f"With no load on, nodes are up to {units.difference(net['standing_drop'])} off; that is included")
+    if interval := _interval(units, net, net):
+        lines.append(f"With {percent(summary['confidence'])} confidence, the worst {units.quantity} is from {interval}")
     if net["limit"] is not None:
         over = f", {net['violations']:,} nodes over it" if net["violations"] else ""
+        over += f", {net['in_doubt']:,} in doubt" if net.get("in_doubt") else ""
         limit, margin = units.level(net["limit"], base_of(net)), units.difference(net["margin"])
         lines.append(f"{_word(net)}: limit {limit}, margin {margin}{over}")
     return lines
@@ -142,15 +164,22 @@ def worst_nodes_table(summary: Summary, net: Summary, count: int) -> Table:
     units, limit, rows = units_of(summary), net["limit"], []
     scale, suffix = (1e3, " mm") if summary.get("blocks") else (1, "")
     besides = {"reached": "lower_bound", "static": "static_drop"} if summary.get("dynamic") else {}
+    interval = ["interval"] if _interval(units, net, net) else []
     for node in net["worst_nodes"][:count]:
         place = f"{node['layer']} ({node['x'] * scale:.8g}, {node['y'] * scale:.8g}){suffix}" if "x" in node else "-"
         drop, within = _total(node), "within" if _open_doubts(summary) else "PASS"
         standing = drop - node["worst_drop"]
-        over = "FAIL" if limit is None or node.get("lower_bound", drop) + standing > limit else "undecided"
-        judged = ["-", "-"] if limit is None else [units.difference(limit - drop), within if drop <= limit else over]
+        lowest = node.get("drop_low", node.get("lower_bound", node["worst_drop"]) + standing)
+        judged = ["-", "-"]
+        if limit is not None:
+            judged = [
+                units.difference(limit - drop),
+                within if _highest(node) <= limit else "FAIL" if lowest > limit else "undecided",
+            ]
         beside = [units.level(node[key] + standing, base_of(net)) for key in besides.values()]
+        beside += [_interval(units, node, net) or "-" for _ in interval]
         rows.append([node["node"], place, units.level(drop, base_of(net)), *beside, *judged])
-    return Table(["worst node", "location", units.quantity, *besides, "margin", "verdict"], rows)
+    return Table(["worst node", "location", units.quantity, *besides, *interval, "margin", "verdict"], rows)
 
 
 def budgets_table(summary: Summary, net: Summary, count: int) -> Table:

@@ -93,7 +93,7 @@ def _worst_drops(
     )
     theirs = reference.design.names.find(loaded.design.names.take(names))
     with withheld():
-        true = verify_grid(reference, budgets, Scope(theirs)).upper
-        found = verify_grid(loaded, budgets, Scope(names)).upper
+        true = verify_grid(reference, budgets, Scope(theirs, confidence=None)).upper
+        found = verify_grid(loaded, budgets, Scope(names, confidence=None)).upper
     real = true > _NO_DROP * true.max()
     return true[real], found[real]

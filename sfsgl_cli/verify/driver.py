@@ -10,6 +10,7 @@ from sfsgl_cli.model.results import Verification
 from sfsgl_cli.runtime.findings import merged, recorded, report
 from sfsgl_cli.verify.checks.static import check_static
 from sfsgl_cli.verify.request.scope import Scope
+from sfsgl_cli.verify.results.intervals import as_the_static_ones, check_limits, check_uncertainty
 from sfsgl_cli.verify.results.margins import (
     check_model_margins,
     drop_unit,
@@ -38,16 +39,19 @@ def _check(grid: Grid, constraints: Constraints, scope: Scope, execution: Execut
         return check_static(grid, constraints, scope, execution)
     from sfsgl_cli.verify.checks.dynamic import check_dynamic
 
-    return check_dynamic(grid, constraints, scope, execution)
+    return as_the_static_ones(check_dynamic(grid, constraints, scope, execution))
 
 
 def _verify_once(grid: Grid, constraints: Constraints, scope: Scope, execution: Execution) -> Verification:
     with recorded(constraints.policy.waive) as findings:
         result = _check(grid, constraints, scope, execution)
+        if scope.confidence is not None:
+            check_uncertainty(grid)
         grid = result.grid
         if scope.names is not None:
             message = f"only {len(scope.names):,} chosen node(s) are checked. The verdict says nothing of the others."
             report("chosen-nodes", grid.origin, message)
+        check_limits(result)
         check_model_margins(result)
         total_by_name = np.full(len(grid.design.names), np.nan)
         total_by_name[result.checked] = result.total

@@ -72,7 +72,8 @@ def test_a_model_that_is_not_fit_never_passes(sfsgl, estimate):
         "m.sp", CHAIN.replace(" 0 1\nI2 n2 0 1", " 0 1m").replace(".end", f"*sfsgl estimate {{{estimate}}}\n.end")
     )
     sfsgl("verify", model, "--limit", "5%", "-o", "out", status=4)
-    assert findings("out") == {"not-fit": "doubt"} and summary("out")["fit_for_signoff"] is False
+    assert findings("out") == {"not-fit": "doubt", "no-interval": "note"}
+    assert summary("out")["fit_for_signoff"] is False
     assert "In doubt: not-fit" in sfsgl("budget", model, "--limit", "5%").stdout
     sfsgl("run", write("job.yaml", "cases: [{name: a, grid: m.sp, verify: {limit: 5%}}]"), status=4)
     assert ElementTree.parse("results/junit.xml").getroot().get("failures") == "1"

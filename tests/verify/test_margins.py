@@ -47,14 +47,12 @@ def test_the_doubt_stands_where_no_finer_grid_can_be_had(sfsgl, speck, monkeypat
     speck(limit="101C", status=4)
 
 
-def test_verify_repeats_the_error_and_doubts_a_thin_margin(sfsgl):
+def test_verify_repeats_the_error(sfsgl):
     sfsgl("simulate", SMALL, "-o", "m.npz", "--excitation", "mixed", "--noise", "1%")
     error = learn(sfsgl, "m.npz")["holdout_error"]
     result = sfsgl("verify", "learned.sp", "-c", POWER, "-o", "out")
     assert f"{100 * error:.3g}%" in result.stdout and "margin" not in result.stderr
     assert summary("out")["estimate"] and summary("out")["holdout_error"] == error
-    limit = max(net["worst_drop"] for net in summary("out")["nets"]) * (1 + error / 2)
-    assert "[thin-margin]" in sfsgl("verify", "learned.sp", "-c", POWER, "--limit", f"{limit}V", status=4).stderr
 
 
 def verdict_of(grid, **options):

@@ -1,6 +1,5 @@
 """`summary.json`: the verdict of a verification and the figures behind it."""
 
-import hashlib
 from collections.abc import Iterable
 from dataclasses import asdict
 from pathlib import Path
@@ -8,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from sfsgl_cli.formats.text import sha256_of
 from sfsgl_cli.linalg.backends import backend_name
 from sfsgl_cli.model.names import Names
 from sfsgl_cli.model.places import places_of
@@ -24,15 +24,7 @@ FORMAT_VERSION = 1
 def file_hashes(paths: Iterable[Path], known: dict[str, str] | None = None) -> dict[str, str]:
     """SHA-256 of each regular file, as stored. Those that are `known` are not read again."""
     known = known or {}
-    return {str(path): known.get(str(path)) or _sha256(path) for path in filter(Path.is_file, paths)}
-
-
-def _sha256(path: Path) -> str:
-    digest = hashlib.sha256()
-    with open(path, "rb") as stream:
-        while chunk := stream.read(1 << 22):
-            digest.update(chunk)
-    return digest.hexdigest()
+    return {str(path): known.get(str(path)) or sha256_of(path) for path in filter(Path.is_file, paths)}
 
 
 def summarise(result: Verification, inputs: dict[str, str] | None = None, warnings: Iterable[str] = ()) -> Summary:
@@ -59,6 +51,7 @@ def summarise(result: Verification, inputs: dict[str, str] | None = None, warnin
         "backend": backend_name(),
         "version": __version__,
         "format_version": FORMAT_VERSION,
+        "confidence": result.confidence,
     }
     if design.thermal:
         summary["blocks"] = [
@@ -91,6 +84,10 @@ def _net(result: Verification, net: NetResult) -> Summary:
     fields = "name worst_drop worst_node passed limit margin violations nodes checked solved_exactly loads total_peak"
     summary = {field: getattr(net, field) for field in fields.split()} | _judged(result, net.may_pass)
     summary |= {"total_drop": net.total_drop, "total_node": worst_nodes[0]["node"]}
+    if net.interval and result.low is not None and result.high is not None:
+        for node, row in zip(worst_nodes, rows):
+            node |= {"drop_low": float(result.low[row]), "drop_high": float(result.high[row])}
+        summary |= {"drop_low": net.interval.low, "drop_high": net.interval.high, "in_doubt": net.interval.in_doubt}
     if wave := net.over_time:
         static = result.static_upper
         for node, row in zip(worst_nodes, rows):

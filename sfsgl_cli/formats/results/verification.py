@@ -9,7 +9,7 @@ from sfsgl_cli.formats.csv_writer import Column, write_table
 from sfsgl_cli.formats.output import file_stem
 from sfsgl_cli.formats.results.unconnected import write_unconnected
 from sfsgl_cli.formats.spice.writer import write_circuit
-from sfsgl_cli.model.arrays import Index, Vector, renumbering
+from sfsgl_cli.model.arrays import Index, Mask, Vector, renumbering
 from sfsgl_cli.model.circuit import Circuit
 from sfsgl_cli.model.grid import Grid
 from sfsgl_cli.model.names import Names
@@ -25,15 +25,21 @@ def write_tables(folder: Path, result: Verification, places: Places) -> None:
         "total_drop": total,
         **({"static_drop": result.static_upper} if result.is_dynamic else {}),
     }
-    write_table(folder / "nodes.csv", _node_columns(result, places, np.arange(len(total))) | last)
+    ends = {} if result.low is None or result.high is None else {"drop_low": result.low, "drop_high": result.high}
+    write_table(folder / "nodes.csv", _node_columns(result, places, np.arange(len(total))) | last | ends)
     level, limits = result.grid.design.name_level[result.checked], np.full(len(total), np.nan)
     for net in result.nets:
         limits[level == net.supply] = np.nan if net.limit is None else net.limit
+
+    def write_worst_first(name: str, chosen: Mask, judged: Vector) -> None:
+        rows = np.flatnonzero(chosen)[np.argsort((limits - judged)[chosen], kind="stable")]
+        more = {"limit": limits, "excess": total - limits, "total_drop": total} | ends
+        write_table(folder / name, _node_columns(result, places, rows) | {key: more[key][rows] for key in more})
+
     if not np.isnan(limits).all():
-        over = np.flatnonzero(total > limits)
-        over = over[np.argsort((limits - total)[over], kind="stable")]
-        excess = {"limit": limits[over], "excess": (total - limits)[over], "total_drop": total[over]}
-        write_table(folder / "violations.csv", _node_columns(result, places, over) | excess)
+        write_worst_first("violations.csv", total > limits, total)
+    if ends and np.any(in_doubt := (ends["drop_low"] <= limits) & (limits < ends["drop_high"])):
+        write_worst_first("in-doubt.csv", in_doubt, ends["drop_high"])
     if result.grid.unconnected:
         write_unconnected(folder / "unconnected.csv", result.grid.unconnected)
     if result.edges:

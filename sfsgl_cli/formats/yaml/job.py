@@ -36,6 +36,7 @@ _FILES_OR_WORDS = ("nodes", "edges", "sensors")
 _MOST_CASES = 10_000
 
 Share = Annotated[str, quantity_field("the share", "%", ""), TEXT_OR_NUMBER]
+Amount = Annotated[str, quantity_field("the amount", "%", "V", "K", "C", ""), TEXT_OR_NUMBER]
 Temperature = Annotated[str, quantity_field("the temperature", "C", "K")]
 Choice = Annotated[str, TEXT_OR_NUMBER]
 Positive = Annotated[float, Field(gt=0)]
@@ -54,6 +55,12 @@ class SimulateStep(Filled):
     sensors: Choice | None = None
     inject: Literal["sensors", "everywhere"] | None = None
     seed: Seed | None = None
+    gain_error: Share | None = None
+    offset: Amount | None = None
+    resolution: Amount | None = None
+    current_error: Share | None = None
+    variation: Share | None = None
+    defects: str | None = None
 
 
 class LearnStep(Filled):
@@ -96,6 +103,7 @@ class VerifyStep(Filled):
     strict: bool | None = None
     dynamic: bool | None = None
     effort: Positive | None = None
+    confidence: Share | None = None
 
 
 class CompareStep(Filled):

@@ -11,8 +11,11 @@ from sfsgl_cli.model.quantity import Quantity
 from sfsgl_cli.model.results import Timings
 from sfsgl_cli.runtime.errors import InputError
 from sfsgl_cli.verify.all_nodes.nodes import check_nodes, standing_change
+from sfsgl_cli.verify.checks.static import check_nets
 from sfsgl_cli.verify.request.budgets import Budgets, Net
 from sfsgl_cli.verify.request.resolve import nets_of
+from sfsgl_cli.verify.request.scope import Scope
+from sfsgl_cli.verify.results.intervals import has_intervals
 from sfsgl_cli.verify.worst_case.batches import Batches, Execution
 from sfsgl_cli.verify.worst_case.exact import maximiser_for
 
@@ -21,6 +24,8 @@ _SAFETY = 1 - 1e-8
 _ACCEPTED = (1 + _SAFETY) / 2
 """Of the limit: halfway from the aim, so that a total which was aimed at is always accepted."""
 _PRECISION = 1e-10
+_SURE = 0.998
+"""As `_SAFETY`, for the top of an interval, which does not follow the total exactly."""
 
 
 @dataclass(frozen=True)
@@ -35,7 +40,20 @@ class Headroom:
 def largest_totals(grid: Grid, constraints: Constraints, place: Execution | None = None) -> list[Headroom]:
     """For each loaded net, under the groups and the limit of `constraints`; their total is set aside."""
     nets = nets_of(grid, replace(constraints, total=Quantity(1.0, "%")))
-    return [_largest_total(grid, net, place or Execution()) for net in nets if net.budgets.peak.any()]
+    search = _largest_sure_total if grid.uncertainty and has_intervals(grid) else _largest_total
+    return [search(grid, net, place or Execution()) for net in nets if net.budgets.peak.any()]
+
+
+def _largest_sure_total(grid: Grid, net: Net, place: Execution) -> Headroom:
+    """On a learned grid, aim lower until the top of the interval is within the limit."""
+    assert net.limit is not None
+    aim = net.limit
+    while True:
+        found = _largest_total(grid, replace(net, limit=aim), place)
+        (result,) = check_nets(grid, [replace(net, budgets=_with_total(net.budgets, found.total))], Scope(), place).nets
+        if result.highest <= net.limit * (1 + _SURE) / 2:
+            return found
+        aim = result.total_drop * net.limit / result.highest * _SURE
 
 
 def _largest_total(grid: Grid, net: Net, place: Execution) -> Headroom:

@@ -26,8 +26,7 @@ def check_nodes(
     """Bounds on `nodes` (NaN elsewhere), by the cheapest method that applies."""
     net, solver, size = batches.net, batches.solver, batches.graph.size
     values: Vector = np.full(size, np.nan)
-    if solver.one_signed and not net.budgets.can_bind.any():
-        # Every load pushes the same way and no budget binds, so all at their peaks is the worst for every node.
+    if solver.is_worst_at_peaks:
         values[nodes] = np.abs(batches.factor.solve(net.injection @ net.budgets.peak))[nodes]
     elif gap == 0 or _is_cheap_to_solve_all(batches):
         values[nodes] = batches.worst(node_probes(nodes, size), "Solving nodes")[0]

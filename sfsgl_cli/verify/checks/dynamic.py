@@ -81,7 +81,7 @@ def _static_beside(grid: Grid, constraints: Constraints, scope: Scope, execution
     rows = design.node if scope.names is None else design.node[scope.names]
     if not np.any(rows >= 0) or not np.any(abs(design.injection) @ design.loads.peak):
         return None
-    alone = Scope(scope.names, scope.gap, scope.solver, cell_peak=scope.cell_peak)
+    alone = Scope(scope.names, scope.gap, scope.solver, cell_peak=scope.cell_peak, confidence=scope.confidence)
     with withheld(), suppress(InputError):  # such as a group whose loads all sit on the supplies at DC
         return check_static(grid, replace(constraints.at_each_instant(), limit=None), alone, execution)
     return None

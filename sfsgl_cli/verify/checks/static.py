@@ -18,7 +18,9 @@ from sfsgl_cli.verify.request.resolve import nets_of
 from sfsgl_cli.verify.request.scope import Scope
 from sfsgl_cli.verify.results.edges import EdgeCheck
 from sfsgl_cli.verify.results.floorplan import block_results, has_cheap_gradients
+from sfsgl_cli.verify.results.intervals import beside_unthinned, has_intervals, interval_of, with_intervals
 from sfsgl_cli.verify.results.nets import summarise_net
+from sfsgl_cli.verify.results.spread import Problem
 from sfsgl_cli.verify.worst_case.batches import Batches, Execution
 
 
@@ -28,10 +30,19 @@ def check_static(grid: Grid, constraints: Constraints, scope: Scope, execution: 
     report_estimate(grid)
     if scope.cell_peak is not None:
         grid, nets = by_cell(grid, nets, scope.cell_peak)
-    check = _StaticCheck(grid, _with_edges_decided(scope, grid, nets), execution)
+    return check_nets(grid, nets, _with_edges_decided(scope, grid, nets), execution)
+
+
+def check_nets(grid: Grid, nets: list[Net], scope: Scope, execution: Execution) -> Verification:
+    result = _solved(grid, nets, scope, execution)
+    return beside_unthinned(result, lambda whole: _solved(whole, nets, replace(scope, edges=None), execution))
+
+
+def _solved(grid: Grid, nets: list[Net], scope: Scope, execution: Execution) -> Verification:
+    check = _StaticCheck(grid, scope, execution)
     for net in nets:
         check.solve(net)
-    return replace(check.result(), edges=check.edges.result() if check.edges else None)
+    return check.result()
 
 
 def _with_edges_decided(scope: Scope, grid: Grid, nets: list[Net]) -> Scope:
@@ -45,6 +56,15 @@ class _StaticCheck(Gathering):
     def __init__(self, grid: Grid, scope: Scope, execution: Execution) -> None:
         super().__init__(grid, scope, execution)
         self.edges = None if scope.edges is None else EdgeCheck(grid, scope.edges, scope.edge_limit)
+        self.confidence = scope.confidence if has_intervals(grid) else None
+        self.low, self.high = np.zeros((2, grid.design.size))
+
+    def result(self) -> Verification:
+        result = replace(super().result(), edges=self.edges.result() if self.edges else None)
+        if self.confidence is None:
+            return result
+        low, high = (self.grid.design.by_name(ends)[self.names] for ends in (self.low, self.high))
+        return with_intervals(result, low, high, self.confidence)
 
     def solve(self, net: Net) -> None:
         nodes = self.wanted_nodes(net)
@@ -68,3 +88,7 @@ class _StaticCheck(Gathering):
         self.nets.append(summarise_net(design, self.names, batches, bounds, standing))
         if scope.names is None:
             self.blocks += block_results(design, batches, bounds.upper)
+        if self.confidence is not None:
+            problem = Problem(self.grid, batches.net, nodes, bounds.upper[nodes], standing[nodes], self.confidence)
+            rows = np.flatnonzero(batches.net.nodes)[nodes]
+            self.low[rows], self.high[rows] = interval_of(problem, bounds.lower[nodes], self.execution.progress)

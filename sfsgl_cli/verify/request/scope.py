@@ -29,10 +29,13 @@ class Scope:
     """Over all waveforms, with capacitors and inductors."""
     effort: float = 1.0
     """Multiplies the work that budgets over time may take."""
+    confidence: float | None = 0.95
+    """Of a learned grid's intervals. None does without them."""
 
     def for_finer_cells(self) -> "Scope":
         """All nodes and no edges. Blocks stay whole if cells have no cap, or finer cells would always be hotter."""
-        return Scope(gap=self.gap, solver=self.solver, cell_peak=None if self.cell_peak == np.inf else self.cell_peak)
+        cell_peak = None if self.cell_peak == np.inf else self.cell_peak
+        return Scope(gap=self.gap, solver=self.solver, cell_peak=cell_peak, confidence=None)
 
 
 def sample_names(design: Design, count: int, seed: int) -> Index:

@@ -7,6 +7,7 @@ import numpy as np
 
 from sfsgl_cli.model.grid import Grid
 from sfsgl_cli.model.results import Verification
+from sfsgl_cli.model.uncertainty import normal_reach
 from sfsgl_cli.runtime.codes import DOUBT
 from sfsgl_cli.runtime.findings import Finding, announce, report, withheld
 
@@ -19,20 +20,27 @@ def drop_unit(grid: Grid) -> str:
 
 
 def check_model_margins(result: Verification) -> None:
-    """On a learned grid, doubt each margin that is smaller than the model's error."""
+    """On a learned grid, doubt each margin that has no interval and is smaller than the model's error."""
+    grid = result.grid
     for net in result.nets:
-        check_model_error(result.grid, f"net {net.name}", net.total_drop, net.limit, drop_unit(result.grid))
+        if net.interval is None:
+            check_model_error(grid, f"net {net.name}", net.total_drop, net.limit, drop_unit(grid))
     if edges := result.edges:
-        check_model_error(result.grid, "the edges", float(np.nanmax(edges.judged)), edges.limit, edges.unit)
+        least = 0.0
+        if grid.uncertainty and grid.uncertainty.draws and result.confidence:
+            least = normal_reach(result.confidence) * grid.uncertainty.draws.typical_shift
+        check_model_error(grid, "the edges", float(np.nanmax(edges.judged)), edges.limit, edges.unit, least)
 
 
-def check_model_error(grid: Grid, what: str, worst: float, limit: float | None, unit: str) -> None:
-    error = ((grid.estimate and grid.estimate.holdout_error) or 0.0) * worst
+def check_model_error(grid: Grid, what: str, worst: float, limit: float | None, unit: str, least: float = 0.0) -> None:
+    """The error is the held-out one, or the share `least` if that is more."""
+    held_out = (grid.estimate and grid.estimate.holdout_error) or 0.0
+    error, kind = max(held_out, least) * worst, "held-out error" if held_out >= least else "uncertainty in one wire"
     if limit is not None and abs(limit - worst) < error:
         report(
             "thin-margin",
             grid.origin,
-            f"the margin of {what}, {limit - worst:.3g} {unit}, is smaller than the model's held-out error of "
+            f"the margin of {what}, {limit - worst:.3g} {unit}, is smaller than the model's {kind} of "
             f"{error:.3g} {unit}, so the verdict could go either way.",
         )
 
@@ -53,7 +61,8 @@ def weigh(findings: Iterable[Finding], margin: float | None, unit: str) -> tuple
 
 
 def least_margin(result: Verification) -> float | None:
-    return min((net.margin for net in result.nets if net.margin is not None), default=None)
+    """On a learned grid, from the top of the interval."""
+    return min((net.limit - net.highest for net in result.nets if net.limit is not None), default=None)
 
 
 def with_finer_cells(result: Verification, verify: Callable[[Grid], Verification]) -> tuple[Finding, ...]:

@@ -4,6 +4,7 @@ What is maximised is a *probe*: a weighted sum of the nodes' changes, such as on
 an edge. A *pattern* gives each load a value within the budgets.
 """
 
+import copy
 import threading
 import time
 from dataclasses import dataclass
@@ -95,9 +96,23 @@ class NetSolver:
         live = net.injection @ sp.diags(net.budgets.peak)
         self._sign = -1.0 if live.sum() < 0 else 1.0
         self.one_signed = not np.any(live.data * self._sign < 0)
-        injection = sp.csc_matrix(net.injection[:, self.maximiser.order] * self._sign)
-        self.responder = (Direct if by_load else Adjoint)(factor, injection)
+        self._injection = sp.csc_matrix(net.injection[:, self.maximiser.order] * self._sign)
+        self.responder = self._responder(factor)
         self._local = threading.local()
+
+    def _responder(self, factor: Factor) -> Direct | Adjoint:
+        return (Direct if self.by_load else Adjoint)(factor, self._injection)
+
+    def with_factor(self, factor: Factor) -> "NetSolver":
+        """For the same net with other conductances."""
+        other = copy.copy(self)
+        other.responder = self._responder(factor)
+        return other
+
+    @property
+    def is_worst_at_peaks(self) -> bool:
+        """Every load pushes the same way and no budget binds, so all at their peaks is the worst for every node."""
+        return self.one_signed and not self.net.budgets.can_bind.any()
 
     @property
     def bytes_a_thread(self) -> int:

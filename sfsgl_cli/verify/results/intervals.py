@@ -1,0 +1,145 @@
+"""The interval on each worst case of a learned grid, and what it means for the verdict."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from sfsgl_cli.model.arrays import Index, Vector, absent_or_repeated
+from sfsgl_cli.model.grid import Grid
+from sfsgl_cli.model.results import Interval, NetResult, Verification
+from sfsgl_cli.model.rewire import with_wires
+from sfsgl_cli.model.uncertainty import DRAWS, EXACT, UNTHINNED
+from sfsgl_cli.runtime.errors import some
+from sfsgl_cli.runtime.findings import report, withheld
+from sfsgl_cli.runtime.progress import Progress
+from sfsgl_cli.verify.results.margins import drop_unit
+from sfsgl_cli.verify.results.spread import Problem, Spread, spread_of_draws, spread_of_residuals
+
+_ROUNDING = 1e-6
+"""Of a drop. Even an exact grid's weights are no closer than this to the real ones, for certain."""
+
+
+def check_uncertainty(grid: Grid) -> None:
+    """Say so if a learned grid will have no intervals."""
+    estimate = grid.estimate
+    if estimate is None or has_intervals(grid):
+        return
+    if estimate.interval is None:
+        message = "this model has no intervals: an earlier release learned it. Learn it again to get them."
+        report("no-interval", grid.origin, message)
+    elif grid.uncertainty is None:
+        cause = "its .uncertainty.npz file is not beside it, or is another model's. Keep the two together"
+        report("interval-lost", grid.origin, f"this model has no intervals: {cause}.")
+    else:
+        report("interval-lost", grid.origin, "this model has no intervals: it lacks nodes that it was learned with.")
+
+
+def has_intervals(grid: Grid) -> bool:
+    if grid.estimate is None or grid.estimate.interval is None:
+        return False
+    if grid.uncertainty is None:
+        return grid.estimate.interval == EXACT
+    return not absent_or_repeated(grid.design.rows_of(grid.uncertainty.nodes)).any()
+
+
+def interval_of(problem: Problem, reached: Vector, progress: Progress) -> tuple[Vector, Vector]:
+    """For a grid that `has_intervals`, before `beside_unthinned`. `reached` has the lower bounds of the drops."""
+    grid, uncertainty = problem.grid, problem.grid.uncertainty
+    if uncertainty is None or uncertainty.unthinned or not problem.totals.any():
+        return problem.totals, problem.totals
+    rows = grid.design.rows_of(uncertainty.nodes)
+    spread = Spread(*np.zeros((2, len(problem.nodes))))
+    if uncertainty.draws:
+        spread = spread_of_draws(problem, uncertainty.draws, rows, progress)
+    elif uncertainty.residuals:
+        spread = spread_of_residuals(problem, uncertainty.residuals, rows)
+    spread = spread.with_contenders_widened(problem.totals)
+    return np.maximum(reached + problem.standing - spread.below, 0), problem.totals + spread.above
+
+
+def with_intervals(result: Verification, low: Vector, high: Vector, confidence: float) -> Verification:
+    """`low` and `high` are for each name checked."""
+    design = result.grid.design
+    nets = []
+    for net in result.nets:
+        own = design.name_level[result.checked] == net.supply
+        doubted = _in_doubt(result, net, low, high)
+        nets.append(replace(net, interval=Interval(float(low[own].max()), float(high[own].max()), len(doubted))))
+    return replace(result, nets=nets, low=low, high=high, confidence=confidence)
+
+
+def _in_doubt(result: Verification, net: NetResult, low: Vector, high: Vector) -> Index:
+    """Among the names checked, one for each node whose interval holds the limit; highest first."""
+    design, limit = result.grid.design, np.inf if net.limit is None else net.limit
+    rows = np.flatnonzero((design.name_level[result.checked] == net.supply) & (low <= limit) & (limit < high))
+    rows = rows[~absent_or_repeated(design.node[result.checked[rows]])]
+    return rows[np.argsort(-high[rows], kind="stable")]
+
+
+def as_the_static_ones(result: Verification) -> Verification:
+    """A result over time, with intervals that are as wide, for their size, as those of the static one beside it."""
+    static = result.static
+    if static is None or static.low is None or static.high is None or static.confidence is None:
+        return result
+    reached = result.total - result.upper + result.lower
+    static_reached = static.total - static.upper + static.lower
+    below, above = _ratio(static.low, static_reached), _ratio(static.high, static.total)
+    return with_intervals(result, reached * below, result.total * above, static.confidence)
+
+
+def _ratio(ends: Vector, totals: Vector) -> Vector:
+    """Where there is no drop at DC, the ratio farthest from 1 of any other node."""
+    known = ends[totals > 0] / totals[totals > 0]
+    farthest = known[np.argmax(np.abs(known - 1))] if len(known) else 1.0
+    return np.divide(ends, totals, out=np.full(len(ends), farthest), where=totals > 0)
+
+
+def beside_unthinned(result: Verification, verify: Callable[[Grid], Verification]) -> Verification:
+    """A thinned grid's intervals reach from its own results to those of the grid that it was thinned from."""
+    grid, uncertainty = result.grid, result.grid.uncertainty
+    if result.confidence is None or uncertainty is None or (graph := uncertainty.unthinned) is None:
+        return result
+    whole = with_wires(grid, graph, grid.design.rows_of(uncertainty.nodes))
+    with withheld():
+        other = verify(replace(whole, uncertainty=replace(uncertainty, unthinned=None)))
+    assert other.low is not None and other.high is not None
+    low, high = (
+        np.minimum(other.low * (1 - _ROUNDING), result.total),
+        np.maximum(other.high * (1 + _ROUNDING), result.total),
+    )
+    return with_intervals(result, low, high, result.confidence)
+
+
+def check_limits(result: Verification) -> None:
+    """Doubt each limit that lies within its net's interval, and say what would settle it."""
+    design, unit = result.grid.design, drop_unit(result.grid)
+    for net in result.nets:
+        if net.interval is None or not net.is_undecided or result.low is None or result.high is None:
+            continue
+        doubted = result.checked[_in_doubt(result, net, result.low, result.high)]
+        places = design.names.take(doubted[_apart(result.grid, design.node[doubted])]).tolist()
+        report(
+            "limit-in-interval",
+            result.grid.origin,
+            f"the limit of net {net.name}, {net.limit:.4g} {unit}, lies within the interval of its worst case, "
+            f"{net.lowest:.4g} to {net.highest:.4g} {unit}. In doubt: {len(doubted):,} node(s), "
+            f"{some(design.names.take(doubted).tolist())}. {_cure(result.grid, places)}",
+        )
+
+
+def _apart(grid: Grid, nodes: Index) -> Index:
+    """The first of these nodes in each patch that they form, as positions among them."""
+    order = np.argsort(nodes)
+    patch = np.empty(len(nodes), np.int64)
+    patch[order] = grid.graph.induced(np.isin(np.arange(grid.graph.size), nodes)).islands()[1]
+    return np.flatnonzero(~absent_or_repeated(patch))
+
+
+def _cure(grid: Grid, places: list[str]) -> str:
+    source, where = grid.estimate and grid.estimate.interval, some(places)
+    if source == DRAWS:
+        return f"To settle it, add sensors at {where}, measure under workloads like the worst pattern, and learn again."
+    if source == UNTHINNED:
+        return f"To settle it, learn again with a higher --density, or with none. It matters most at {where}."
+    return f"To settle it, measure more workloads like the worst patterns of {where}, with less noise, and learn again."

@@ -1,0 +1,124 @@
+"""How far the real grid's worst cases may be from a learned grid's, in one net: by its draws, or by its residuals."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from sfsgl_cli.linalg.factor import Factor
+from sfsgl_cli.linalg.pools import blas_threads
+from sfsgl_cli.model.arrays import Index, Matrix, Vector
+from sfsgl_cli.model.conductances import Conductances
+from sfsgl_cli.model.grid import Grid
+from sfsgl_cli.model.uncertainty import CONTENDING, Draws, Residuals, normal_reach
+from sfsgl_cli.runtime.progress import Progress
+from sfsgl_cli.verify.request.budgets import Net
+from sfsgl_cli.verify.worst_case.anchors import Anchors
+
+_OUTLYING = 4.5
+"""In medians of the draws' sizes, or about three standard deviations. A draw beyond that counts for no more."""
+_SPREAD_OUT, _CONCENTRATED = 0.5, 1.0
+"""How much of the squared miss of random currents counts: under any pattern, and more under one near the node."""
+_LONG_TAIL = 1.3
+"""A quantile of the draws that is this many times a normal distribution's is no accident: it has defects in it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Spread:
+    """For each node: how far its interval reaches from its total drop, in volts or kelvin."""
+
+    below: Vector
+    above: Vector
+
+    def with_contenders_widened(self, totals: Vector) -> "Spread":
+        could_be_worst = totals + CONTENDING * self.above >= np.max(totals - CONTENDING * self.below)
+        factor = np.where(could_be_worst, CONTENDING, 1.0)
+        return Spread(factor * self.below, factor * self.above)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Some `nodes` of a net, and the worst drop and the standing drop of each."""
+
+    grid: Grid
+    net: Net
+    nodes: Index
+    drops: Vector
+    standing: Vector
+    confidence: float
+
+    @property
+    def totals(self) -> Vector:
+        return self.drops + self.standing
+
+    def factor_and_anchors(self) -> tuple[Factor, Anchors]:
+        factor = Factor(self.grid.graph.induced(self.net.nodes))
+        return factor, Anchors(self.net, factor, self.nodes, self.totals)
+
+
+def spread_of_draws(problem: Problem, draws: Draws, rows: Index, progress: Progress) -> Spread:
+    """`rows` are the grid's rows for the nodes of the draws."""
+    changes, totals = np.array(list(_changes(problem, draws.on(problem.grid.graph, rows), progress))), problem.totals
+    of_worst = np.log([np.max(totals * np.exp(change)) / totals.max() for change in changes])
+    top = totals.max() * np.exp(_reach(of_worst[:, None], problem.confidence)[0])
+    below, above = _reach(-changes, problem.confidence), _widened(_reach(changes, problem.confidence), totals, top)
+    return Spread(-totals * np.expm1(-below), totals * np.expm1(above))
+
+
+def _changes(problem: Problem, shifts: Matrix, progress: Progress) -> Iterator[Vector]:
+    """For each draw: the logarithm of each node's total drop over the model's, under the anchors' patterns."""
+    grid, net, nodes = problem.grid, problem.net, problem.nodes
+    conductances, (factor, anchors) = Conductances(grid), problem.factor_and_anchors()
+
+    def totals_of(drawn: Grid) -> Vector:
+        factor.refactor(drawn.graph.induced(net.nodes))
+        standing = 0.0 if drawn.feed is None else np.abs(factor.solve(drawn.feed[net.nodes]))
+        with blas_threads(1):
+            return anchors.floor(factor) + standing + 1e-300
+
+    own = totals_of(grid)
+    for done, shift in enumerate(shifts):
+        progress(f"Finding intervals, net {net.name}", done, len(shifts))
+        yield np.log(totals_of(conductances.scaled(np.exp(shift.astype(float)))) / own)[nodes].astype(np.float32)
+
+
+def _reach(changes: Matrix, confidence: float) -> Vector:
+    """How far up each column goes: as a normal distribution would, unless it has a long tail."""
+    sizes = np.abs(changes)
+    deviation = np.sqrt(np.mean(np.minimum(sizes, _OUTLYING * np.median(sizes, axis=0)) ** 2, axis=0))
+    normal, quantile = normal_reach(confidence) * deviation, np.quantile(changes, (1 + confidence) / 2, axis=0)
+    return np.where(quantile > _LONG_TAIL * normal, quantile, normal)
+
+
+def _widened(above: Vector, totals: Vector, top: float) -> Vector:
+    """The worst of many nodes goes higher than any one is likely to. So those that could be it are widened to `top`."""
+    can_move = (above > 0) & (totals > 0)
+    stretch = float(np.min(np.log(top / totals[can_move]) / above[can_move], initial=np.inf))
+    if not 1 < stretch < np.inf:
+        return above
+    return np.where(totals * np.exp(stretch * above) >= totals.max(), stretch * above, above)
+
+
+def spread_of_residuals(problem: Problem, residuals: Residuals, rows: Index) -> Spread:
+    """A worst pattern is in part like the workloads that were measured, and for the rest like random currents."""
+    net, nodes, drops = problem.net, problem.nodes, problem.drops
+    factor, anchors = problem.factor_and_anchors()
+
+    def in_net(values: Matrix) -> Matrix:
+        placed = np.zeros((len(net.nodes), *values.shape[1:]))
+        placed[rows] = values
+        return placed[net.nodes]
+
+    at_peaks = factor.solve(abs(net.injection) @ net.budgets.peak)
+    share = np.minimum(drops / np.maximum(at_peaks[nodes], 1e-300), 1)
+    seen = (in_net(residuals.of_workloads) * factor.graph.typical_on_islands(at_peaks))[nodes] ** 2 * share
+    novelty = _novelty(net.injection @ anchors.patterns(), in_net(residuals.workloads))
+    unseen = (in_net(residuals.of_random)[nodes] * drops) ** 2 * novelty * (_SPREAD_OUT + _CONCENTRATED * (1 - share))
+    reach = normal_reach(problem.confidence) * np.sqrt(seen + unseen)
+    return Spread(reach, reach)
+
+
+def _novelty(patterns: Matrix, workloads: Matrix) -> float:
+    """The share of the patterns' length that no mixture of the workloads gives."""
+    left = patterns - workloads @ np.linalg.lstsq(workloads, patterns, rcond=1e-2)[0] if workloads.size else patterns
+    return float(np.linalg.norm(left) / (np.linalg.norm(patterns) or 1.0))

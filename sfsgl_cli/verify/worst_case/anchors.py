@@ -1,0 +1,44 @@
+"""The worst cases of a few *anchor* nodes, whose patterns stand in for those of all others.
+
+That is too coarse for a result, and close enough to tell how a result changes with the conductances.
+"""
+
+import numpy as np
+
+from sfsgl_cli.linalg.factor import Factor
+from sfsgl_cli.linalg.lanes import LANES
+from sfsgl_cli.model.arrays import Index, Matrix, Vector
+from sfsgl_cli.runtime.threads import parallel_map, slices
+from sfsgl_cli.verify.request.budgets import Net
+from sfsgl_cli.verify.worst_case.exact import NetSolver, Shard, node_probes, solves_by_load
+
+_ANCHORS, _ANCHORS_WITH_LPS = 4 * LANES, LANES
+_HOTTEST = 0.125
+"""This share of the anchors are the nodes of largest drop. The others are spread evenly."""
+
+
+class Anchors:
+    """Among the net's `nodes`, which have these `drops`."""
+
+    def __init__(self, net: Net, factor: Factor, nodes: Index, drops: Vector) -> None:
+        self._solver = NetSolver(net, factor, "auto", solves_by_load(net, _ANCHORS))
+        count = min(len(nodes), _ANCHORS_WITH_LPS if self._solver.maximiser.name == "highs" else _ANCHORS)
+        ranked = nodes[np.argsort(-np.round(drops / (drops.max() or 1.0), 9), kind="stable")]
+        hottest, others = np.split(ranked, [int(_HOTTEST * count)])
+        spread = np.sort(others)[np.arange(count - len(hottest)) * len(others) // (count - len(hottest))]
+        self.nodes = np.append(hottest, spread)
+
+    def floor(self, factor: Factor) -> Vector:
+        """With these conductances: each node's largest drop under the anchors' worst patterns, which are found anew."""
+        solver, size = self._solver.with_factor(factor), factor.graph.size
+        if solver.is_worst_at_peaks:
+            return np.abs(factor.solve(solver.net.injection @ solver.net.budgets.peak))
+        parts = [self.nodes[part] for part in slices(len(self.nodes), LANES)]
+        answers = parallel_map(
+            solver.answer, [Shard(node_probes(part, size), np.full(len(part), -1.0)) for part in parts]
+        )
+        return np.max([np.zeros(size), *(answer.floor for answer in answers if answer.floor is not None)], axis=0)
+
+    def patterns(self) -> Matrix:
+        """The net's loads by anchors."""
+        return np.column_stack([self._solver.worst_case(node)[1] for node in self.nodes])

@@ -12,6 +12,7 @@ from sfsgl_cli.runtime.errors import InputError, SolverError
 
 if TYPE_CHECKING:
     from sfsgl_cli.api import (
+        choose_sensors,
         compare_grids,
         learn_grid,
         read_grid,
@@ -29,6 +30,7 @@ __all__ = [
     "InputError",
     "SolverError",
     "__version__",
+    "choose_sensors",
     "compare_grids",
     "learn_grid",
     "read_grid",

@@ -8,7 +8,7 @@ from typing import Any
 from sfsgl_cli.formats import grids
 from sfsgl_cli.formats.measurements import npz as measurements
 from sfsgl_cli.formats.spice.writer import write_deck
-from sfsgl_cli.jobs import batch, simulate, transient, verify
+from sfsgl_cli.jobs import batch, sensors, simulate, transient, verify
 from sfsgl_cli.jobs.compare import figures_of
 from sfsgl_cli.jobs.verify_options import VerifyOptions
 from sfsgl_cli.learn import driver
@@ -55,6 +55,14 @@ def solve_transient(grid: Grid, **options: Any) -> Transient:
     return transient.transient_of(grid, transient.TransientOptions(**options))
 
 
+def choose_sensors(
+    grid: Grid, count: int, constraints: str | Path | Constraints | None = None, **options: Any
+) -> sensors.Sensors:
+    if options.get("allowed"):
+        options["allowed"] = Path(options["allowed"])
+    return sensors.choose_sensors(grid, _constraints(constraints), sensors.SensorOptions(count, **options))
+
+
 def simulate_grid(grid: Grid, **options: Any) -> Measurements:
     return simulate.simulate_grid(grid, simulate.SimulateOptions(**options))
 
@@ -80,10 +88,11 @@ def verify_grid(
     strict: bool = False,
     dynamic: bool = False,
     effort: float = 1.0,
+    confidence: str | float = "95%",
 ) -> Verification:
     options = VerifyOptions(None, nodes, gap, None, solver, edges, edge_limit, cell_peak=cell_peak, seed=seed)
     options = replace(options, waive=Policy.parse(waive, where="waive").waive, strict=strict)
-    options = replace(options, dynamic=dynamic, effort=effort)
+    options = replace(options, dynamic=dynamic, effort=effort, confidence=confidence)
     return verify.verify_with(grid, _constraints(constraints, limit), options, Execution())[0]
 
 

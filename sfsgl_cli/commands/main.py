@@ -15,7 +15,19 @@ from sfsgl_cli.commands import process
 from sfsgl_cli.runtime import __version__
 from sfsgl_cli.runtime.errors import describe_failure, log
 
-COMMANDS = ("solve", "simulate", "learn", "verify", "compare", "budget", "generate", "run", "schema", "completion")
+COMMANDS = (
+    "solve",
+    "sensors",
+    "simulate",
+    "learn",
+    "verify",
+    "compare",
+    "budget",
+    "generate",
+    "run",
+    "schema",
+    "completion",
+)
 
 
 class _Commands(click.Group):

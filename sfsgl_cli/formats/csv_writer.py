@@ -53,11 +53,17 @@ def _fields(column: Column, part: slice, digits: int) -> list[str]:
 
 def _text_fields(texts: list[str]) -> list[str]:
     joined = "\n" + "\n".join(texts)
-    return list(map(_guard, texts)) if _NEEDS_CARE.search(joined) or joined.count("\n") > len(texts) else texts
+    return list(map(_field, texts)) if _NEEDS_CARE.search(joined) or joined.count("\n") > len(texts) else texts
 
 
-def _guard(text: str) -> str:
+def guard(text: str) -> str:
     """A leading apostrophe stops a spreadsheet from reading a name as a formula."""
-    if text.lstrip("'").startswith(_FORMULA_STARTS) and not _PLAIN_NET.fullmatch(text):
-        text = "'" + text
-    return '"' + text.replace('"', '""') + '"' if re.search('[,;"\r\n\t]', text) else text
+    return "'" + text if text.lstrip("'").startswith(_FORMULA_STARTS) and not _PLAIN_NET.fullmatch(text) else text
+
+
+def quoted(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"'
+
+
+def _field(text: str) -> str:
+    return quoted(guard(text)) if re.search('[,;"\r\n\t]', text) else guard(text)

@@ -5,7 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from sfsgl_cli.formats.csv_writer import unguard
+from sfsgl_cli.formats.csv_writer import guard, quoted, unguard
+from sfsgl_cli.formats.output import write_text
 from sfsgl_cli.formats.text import read_text
 from sfsgl_cli.model.arrays import Index
 from sfsgl_cli.model.grid import Design
@@ -15,6 +16,7 @@ from sfsgl_cli.runtime.errors import InputError, Problems, excerpt
 _HEADERS = ("node", "nodes", "name", "names", "sensor", "sensors", "edge", "edges")
 _NOT_A_FILE = re.compile(r"all|pads|lateral|none|[-+]?[\d.,]+([eE][-+]?\d+)?\s*%?")
 _FIELD = re.compile(r'"((?:[^"]|"")*)"|([^\s,;]+)')
+_PLAIN = re.compile(r'[^\s,;"#*][^\s,;]*')
 
 
 def names_a_file(choice: object) -> bool:
@@ -27,7 +29,7 @@ def read_list(path: Path) -> list[tuple[str, list[str]]]:
     entries = []
     for number, line in enumerate(read_text(path).split("\n"), 1):
         text = re.split(r"(?:^|\s)#", line)[0].strip()
-        words = [unguard(quoted.replace('""', '"').strip() or bare) for quoted, bare in _FIELD.findall(text)]
+        words = [unguard(inner.replace('""', '"').strip() or bare) for inner, bare in _FIELD.findall(text)]
         if any(words) and not text.startswith("*"):
             entries.append((f"{path}:{number}", list(filter(None, words))))
     if not entries:
@@ -48,3 +50,8 @@ def read_node_list(path: Path, design: Design) -> Index:
     problems.raise_if_any()
     found = found[found >= 0]
     return found[np.sort(np.unique(found, return_index=True)[1])]
+
+
+def write_list(path: Path, names: Names) -> None:
+    """A name a line, in quotes where `read_list` or a spreadsheet would take it for something else."""
+    write_text(path, (f"{word if _PLAIN.fullmatch(word) else quoted(word)}\n" for word in map(guard, names)))

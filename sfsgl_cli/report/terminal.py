@@ -13,12 +13,15 @@ from rich.text import Text
 
 from sfsgl_cli.formats.results.summary import Summary
 from sfsgl_cli.formats.text import readable
+from sfsgl_cli.model.arrays import Vector
 from sfsgl_cli.report import tables
 from sfsgl_cli.report.tables import Table
 from sfsgl_cli.report.units import percent
 
 _STYLES = {"PASS": "bold green", "FAIL": "bold red", "INCONCLUSIVE": "bold yellow", "ERROR": "bold red"}
 _SHOWN = 5
+_OPEN = 0.02
+"""A suspect that has less than this share of its conductance left is called open."""
 
 
 def _console() -> Console:
@@ -90,6 +93,28 @@ def print_learning(output: Path, report: dict[str, Any]) -> None:
     moved = sorted(report["differences"], key=lambda found: -abs(math.log(found["ratio"])))[: 2 * _SHOWN]
     rows = [[found["part"], f"{found['ratio'] - 1:+.1%}", f"{found['conductances']:,}"] for found in moved]
     print_table(Table(["where silicon differs most from the design", "conductance", "elements"], rows))
+    print_table(_suspects_table(report.get("suspects", []), 2 * _SHOWN))
+
+
+def _suspects_table(suspects: list[dict[str, Any]], count: int) -> Table:
+    rows = []
+    for found in suspects[:count]:
+        place = "" if found["x"] is None else f"{found['layer']} ({found['x']:.8g}, {found['y']:.8g})"
+        what = found["kind"] + f", {found['elements']:,} cells" * (found["elements"] > 1)
+        left = "open" if found["ratio"] < _OPEN else f"{found['ratio'] - 1:+.0%}"
+        rows.append([found["element"], what, place or " to ".join(found["nodes"]), left, f"{found['probability']:.0%}"])
+    return Table(["suspected defect", "kind", "location", "conductance", "probability"], rows, len(suspects[count:]))
+
+
+def print_sensors(output: Path, names: list[str], present: int, mean: Vector, worst: Vector) -> None:
+    """The half-widths have an entry for no new sensor, and then one for each."""
+    beside = f", beside the {present:,} that the model has" if present else ""
+    print_lines(f"Wrote {output}: {len(names):,} sensor(s), best first{beside}")
+    rows = [
+        [f"{present + count:,}", name, percent(mean[count]), percent(worst[count])]
+        for count, name in enumerate(["-", *names])
+    ]
+    print_table(Table(["sensors", "the last at", "expected half-width, mean", "at the worst node"], rows))
 
 
 def print_comparison(figures: dict[str, Any]) -> None:

@@ -1,0 +1,119 @@
+"""The `sensors` step: choose where they go."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from sfsgl_cli.formats.grids import GridSource, read_grid
+from sfsgl_cli.formats.name_lists import read_node_list, write_list
+from sfsgl_cli.formats.output import check_writable
+from sfsgl_cli.jobs.verify import constraints_of
+from sfsgl_cli.learn.silicon.driver import MOST_SENSORS
+from sfsgl_cli.learn.silicon.instruments import BIAS
+from sfsgl_cli.learn.silicon.placement import Plan, place_sensors
+from sfsgl_cli.model.arrays import Index, Mask, Vector, first_of_each
+from sfsgl_cli.model.constraints import Constraints
+from sfsgl_cli.model.grid import Design, Grid
+from sfsgl_cli.model.names import Names
+from sfsgl_cli.model.places import places_of
+from sfsgl_cli.model.quantity import parse_confidence, parse_spread
+from sfsgl_cli.model.uncertainty import CONTENDING, normal_reach
+from sfsgl_cli.runtime.errors import InputError
+from sfsgl_cli.runtime.progress import Progress, silent
+from sfsgl_cli.simulate.measure import block_currents
+from sfsgl_cli.verify.advice.patterns import worst_patterns
+from sfsgl_cli.verify.results.intervals import check_uncertainty, has_intervals
+
+_USUAL_NOISE = 0.01
+
+
+@dataclass(frozen=True)
+class SensorOptions:
+    count: int
+    allowed: Path | None = None
+    noise: str | float | None = None
+    gain_error: str | float | None = None
+    measurements: int = 50
+    confidence: str | float = "95%"
+    seed: int = 0
+
+    @cached_property
+    def parsed(self) -> tuple[float | None, float | None, float]:
+        """The noise and the gain error, where they are given, and the confidence."""
+        if not 1 <= self.count <= MOST_SENSORS:
+            raise InputError(f"--count: {self.count:,} is not from 1 to {MOST_SENSORS:,}.")
+        noise = None if self.noise is None else parse_spread(self.noise, "--noise")
+        gain = None if self.gain_error is None else parse_spread(self.gain_error, "--gain-error")
+        return noise, gain, parse_confidence(self.confidence)
+
+
+@dataclass(frozen=True, eq=False)
+class Sensors:
+    names: Names
+    """Best first."""
+    present: int
+    """How many the model was learned from."""
+    mean_half_width: Vector
+    worst_half_width: Vector
+    """With none of the new ones, one, two and so on: as a share of the drop, at the mean node and at the worst."""
+
+
+def choose_sensors(
+    grid: Grid, constraints: Constraints, options: SensorOptions, progress: Progress = silent
+) -> Sensors:
+    (noise, gain, confidence), rng = options.parsed, np.random.default_rng(options.seed)
+    present, spreads, found_noise = _already_measured(grid)
+    name = first_of_each(np.where(_is_allowed(grid.design, options.allowed), grid.design.node, -1), grid.design.size)
+    allowed = np.setdiff1d(np.flatnonzero(name >= 0), present)
+    if len(allowed) < options.count:
+        where = options.allowed or grid.origin
+        raise InputError(
+            f"{where}: there are {len(allowed):,} free places for sensors, and --count is {options.count}."
+        )
+    progress("Finding the worst patterns", 0, 0)
+    patterns, by_block = worst_patterns(grid, constraints), block_currents(grid)
+    if not patterns.any():
+        raise InputError(f"{grid.origin}: under these budgets no load draws anything, so there is nothing to measure.")
+    workloads = by_block @ rng.random((by_block.shape[1], options.measurements))
+    spreads = spreads if gain is None else spreads | {BIAS[0]: gain}
+    plan = Plan(patterns, workloads, found_noise if noise is None else noise, spreads)
+    counted = np.sort(rng.permutation(present)[:MOST_SENSORS])
+    placed, reach = place_sensors(grid, plan, allowed, counted, options.count, rng, progress), normal_reach(confidence)
+    return Sensors(
+        grid.design.names.take(name[placed.nodes]), len(present), reach * placed.mean, CONTENDING * reach * placed.worst
+    )
+
+
+def _already_measured(grid: Grid) -> tuple[Index, dict[str, float], float]:
+    """Of a fitted design: its sensors, and the spreads and the noise that its fit found."""
+    check_uncertainty(grid)
+    uncertainty = grid.uncertainty if has_intervals(grid) else None
+    if uncertainty is None or uncertainty.draws is None or grid.estimate is None:
+        return np.zeros(0, np.int64), {}, _USUAL_NOISE
+    sensors = grid.design.rows_of(uncertainty.nodes.take(uncertainty.draws.sensors))
+    return sensors, uncertainty.draws.spreads, grid.estimate.noise
+
+
+def _is_allowed(design: Design, listed: Path | None) -> Mask:
+    """For each name. With no list, a floorplan allows the layers that have power, and any other grid every node."""
+    die, names = design.thermal.die if design.thermal else None, np.arange(len(design.names))
+    if listed:
+        return np.isin(names, read_node_list(listed, design))
+    if die is None:
+        return names >= 0
+    places = places_of(design)
+    powered = {f"t{layer}" for layer, _, _ in die.powered_blocks()}
+    return np.isin(places.layer, [k for k, layer in enumerate(places.layers) if layer in powered])
+
+
+def sensor_files(
+    source: GridSource, constraints: Path | None, options: SensorOptions, output: Path, progress: Progress = silent
+) -> Sensors:
+    _, budgets = options.parsed, constraints_of(constraints)  # mistakes in these are refused before the long read
+    grid = read_grid(source, progress)
+    check_writable(output, [*grid.files, constraints, options.allowed])
+    sensors = choose_sensors(grid, budgets, options, progress)
+    write_list(output, sensors.names)
+    return sensors

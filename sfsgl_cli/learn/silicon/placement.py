@@ -1,0 +1,215 @@
+"""Choose where sensors go: one at a time, wherever the next narrows the intervals of the worst cases most.
+
+What a reading will tell depends on where it is taken and under which workloads, and not on what it turns out to be.
+So the covariance of the worst cases can be followed as sensors are added, before anything is measured.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.random import Generator
+
+from sfsgl_cli.learn.calibration.misfit import Network
+from sfsgl_cli.learn.silicon.instruments import BIAS, LEAST_NOISE, sizes_of
+from sfsgl_cli.learn.silicon.slopes import Responses, Slopes, Summaries, by_island, runs_of
+from sfsgl_cli.learn.silicon.summarise import most_summaries, summarise
+from sfsgl_cli.learn.silicon.variation import Variation
+from sfsgl_cli.linalg.pools import blas_threads
+from sfsgl_cli.model.arrays import Index, Matrix, Vector
+from sfsgl_cli.model.conductances import PAD, Conductances
+from sfsgl_cli.model.grid import Grid
+from sfsgl_cli.runtime.limits import require_memory
+from sfsgl_cli.runtime.progress import Progress
+
+_TARGETS, _CANDIDATES = 1000, 1500
+"""So many nodes stand for all whose worst cases are to be sure, and so many for all the allowed places."""
+_MOST_RESPONSES = 4e8
+"""Nodes times places. A very large grid has fewer targets and candidates."""
+_HOT = 0.2
+"""This share of both is drawn by `_heat`, and the rest evenly."""
+_HEAT_POWER, _HEAT_WEIGHT = 8, 0.25
+"""A node's heat is its drop over the worst, to this power. Heat sets this share of the targets' weights."""
+_SUMMARIES_A_CANDIDATE = 3
+_PAD_SPREAD = 0.3
+"""While choosing, each pad is taken to vary by this much, so that the sensors would also show one that has failed."""
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """What will be measured, and what it is for. Currents have a row for each node."""
+
+    worst_patterns: Matrix
+    workloads: Matrix
+    noise: float
+    spreads: dict[str, float] = field(default_factory=dict)
+    """By the name of a component of the variation or of the bias. Others are typical, or zero for the bias."""
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    nodes: Index
+    """Best first."""
+    mean: Vector
+    worst: Vector
+    """With none of them, one, two and so on: the relative standard deviation of the mean node, and of the worst."""
+
+
+def place_sensors(
+    grid: Grid, plan: Plan, allowed: Index, present: Index, count: int, rng: Generator, progress: Progress
+) -> Placement:
+    """`count` of the `allowed` nodes, beside the sensors that are `present`."""
+    progress("Weighing places", 0, 0)
+    study = _Study(grid, plan, rng)
+    candidates = study.sample(allowed, max(study.affordable(_CANDIDATES), 2 * count), rng)
+    places = np.append(present, candidates)
+    choosing = study.knowledge(places, _SUMMARIES_A_CANDIDATE * len(places), _PAD_SPREAD)
+    for place in range(len(present)):
+        choosing.add(place)
+    chosen = []
+    for done in range(count):
+        progress("Choosing sensors", done, count)
+        chosen.append(choosing.best(study.weights))
+        choosing.add(chosen[-1])
+    del choosing
+    nodes, check = places[chosen], _Study(grid, plan, rng)  # the targets that they were chosen for would flatter them
+    progress("Finding the half-widths", 0, 0)
+    return Placement(nodes, *check.deviations(np.append(present, nodes))[len(present) :].T)
+
+
+class _Study:
+    """A grid, and the *targets*: some of its nodes, each with the pattern that is about its worst."""
+
+    def __init__(self, grid: Grid, plan: Plan, rng: Generator) -> None:
+        conductances = Conductances(grid)
+        self.origin, self.plan, self.network = grid.origin, plan, Network(grid.graph)
+        self.variation = Variation(conductances, rng)
+        drops = self.network.factor.solve(plan.worst_patterns)
+        self.pattern = np.argmax(np.round(np.abs(drops / np.abs(drops).max()), 9), axis=1)
+        self.drops = drops[np.arange(len(drops)), self.pattern]
+        self._heat = np.round(np.abs(self.drops) / np.abs(self.drops).max(), 9) ** _HEAT_POWER
+        self.targets = self.sample(np.flatnonzero(self.drops), self.affordable(_TARGETS), rng)
+        self._is_even = np.arange(len(self.targets)) >= self._hot_count(
+            len(self.targets), int(np.count_nonzero(self.drops))
+        )
+        heat = self._heat[self.targets]
+        self.weights = _HEAT_WEIGHT * heat / heat.sum() + (1 - _HEAT_WEIGHT) * self._is_even / self._is_even.sum()
+
+    def affordable(self, count: int) -> int:
+        return int(count * min(1.0, _MOST_RESPONSES / (self.network.graph.size * (_TARGETS + _CANDIDATES))))
+
+    @staticmethod
+    def _hot_count(count: int, among: int) -> int:
+        return int(_HOT * count) if count < among else 0
+
+    def sample(self, nodes: Index, count: int, rng: Generator) -> Index:
+        """The hottest first, then the others that are drawn by heat, then the rest."""
+        keys = self._heat[nodes] / rng.exponential(size=len(nodes))
+        keys[np.argmax(self._heat[nodes])] = np.inf
+        hot, others = np.split(nodes[np.argsort(-keys, kind="stable")], [max(self._hot_count(count, len(nodes)), 1)])
+        return np.append(hot, rng.permutation(np.sort(others)))[:count]
+
+    def deviations(self, sensors: Index) -> Matrix:
+        """As each of them is added: of the mean target and of the worst."""
+        knowledge, found = self.knowledge(sensors, most_summaries(len(sensors), len(self.network.heads))), []
+        for place in range(len(sensors) + 1):
+            deviation = knowledge.deviations()
+            found.append((deviation[self._is_even].mean(), deviation[0]))
+            if place < len(sensors):
+                knowledge.add(place)
+        return np.array(found)
+
+    def knowledge(self, places: Index, most: int, pad_spread: float = 0.0) -> "_Knowledge":
+        """Before any of the `places` has a sensor. They have at most `most` summaries."""
+        nodes, plan = np.union1d(places, self.targets), self.plan
+        nodes = nodes[by_island(self.network, nodes)]
+        size, columns = self.network.graph.size, np.hstack([plan.workloads, plan.worst_patterns])
+        needed = size * (len(nodes) + 2 * columns.shape[1]) + 6 * (most + len(self.targets)) ** 2
+        require_memory(8.0 * needed, f"{self.origin}: weighing {len(places):,} places for sensors")
+        position = np.zeros(size, np.int64)
+        position[nodes] = np.arange(len(nodes))
+        with blas_threads(1):
+            responses = Responses(self.network, runs_of(self.network, self.variation.role, nodes), nodes, columns)
+            readings = self._readings(responses, position[places], most)
+        covariance = self._covariance(responses, readings, self._worst_cases(position[self.targets]), pad_spread)
+        covariance[: len(readings), : len(readings)] += self._errors(responses, readings, position[places])
+        return _Knowledge(covariance, [np.flatnonzero(readings.sensor == place) for place in position[places]])
+
+    def _sizes(self, responses: Responses, places: Index) -> Vector:
+        return sizes_of(responses.predicted[places, : self.plan.workloads.shape[1]])
+
+    def _readings(self, responses: Responses, places: Index, most: int) -> Summaries:
+        noise = max(self.plan.noise, LEAST_NOISE) * self._sizes(responses, places)
+        precision = np.zeros(responses.predicted.shape)
+        precision[places, : len(noise)] = np.divide(1, noise, out=np.zeros(len(noise)), where=noise > 0)
+        return summarise(responses, precision, most)
+
+    def _worst_cases(self, positions: Index) -> Summaries:
+        """Each target's drop under its pattern, as a share of what it is now."""
+        workloads = self.plan.workloads.shape[1]
+        weights = np.zeros((len(positions), workloads + self.plan.worst_patterns.shape[1]))
+        weights[np.arange(len(positions)), workloads + self.pattern[self.targets]] = 1 / self.drops[self.targets]
+        return Summaries(positions, weights)
+
+    def _covariance(self, responses: Responses, first: Summaries, second: Summaries, pad_spread: float) -> Matrix:
+        """That the variation gives to both, in this order."""
+        variation, sensor = self.variation, np.append(first.sensor, second.sensor)
+        spreads = np.array([self.plan.spreads.get(*typical) for typical in zip(variation.names, variation.typical)])
+        spreads[PAD] = max(spreads[PAD], pad_spread)
+        order = np.argsort(sensor, kind="stable")
+        slopes = Slopes(responses, Summaries(sensor[order], np.vstack([first.weights, second.weights])[order]))
+        total, back = np.zeros((len(order), len(order))), np.argsort(order)
+        with blas_threads(1):
+            for spread, component in zip(spreads, slopes.covariances(variation)):
+                total += np.multiply(component, spread**2, out=component)
+        return total[np.ix_(back, back)]
+
+    def _errors(self, responses: Responses, readings: Summaries, places: Index) -> Matrix:
+        """The covariance of the sensors' noise, gains and offsets."""
+        offset = np.full(responses.predicted.shape, np.median(self._sizes(responses, places)))
+        effects = [
+            readings.of(effect) * self.plan.spreads.get(name, 0.0)
+            for name, effect in zip(BIAS, (responses.predicted, offset))
+        ]
+        return np.eye(len(readings)) + (readings.sensor[:, None] == readings.sensor) * (np.transpose(effects) @ effects)
+
+
+class _Knowledge:
+    """A normal distribution of the places' summaries and then of the targets, as sensors are added.
+
+    `own` lists each place's summaries. Adding a place is a step of a Cholesky factorisation, pivoted on them.
+    """
+
+    def __init__(self, covariance: Matrix, own: list[Index]) -> None:
+        count = sum(map(len, own))
+        self._prior, self._own, self._is_free = covariance[:count, :count], own, np.ones(len(own), bool)
+        self._variances, self._cross = np.diag(covariance)[count:].copy(), covariance[:count, count:].copy()
+        self._roots = np.zeros((0, count))
+        sizes = np.array([len(rows) for rows in own])
+        self._by_count = [np.flatnonzero(sizes == size) for size in np.unique(sizes[sizes > 0])]
+        self._rows = [np.array([own[place] for place in places]) for places in self._by_count]
+        self._blocks = [self._prior[rows[:, :, None], rows[:, None, :]] for rows in self._rows]
+
+    def deviations(self) -> Vector:
+        return np.sqrt(np.maximum(self._variances, 1e-300))
+
+    def add(self, place: int) -> None:
+        rows, self._is_free[place] = self._own[place], False
+        left = self._prior[rows] - self._roots[:, rows].T @ self._roots
+        lower = np.linalg.cholesky(left[:, rows])
+        root, seen = np.linalg.solve(lower, left), np.linalg.solve(lower, self._cross[rows])
+        self._roots = np.vstack([self._roots, root])
+        self._cross -= root.T @ seen
+        self._variances -= np.sum(seen**2, axis=0)
+        for blocks, others in zip(self._blocks, self._rows):
+            blocks -= np.einsum("kpa,kpb->pab", root[:, others], root[:, others])
+
+    def best(self, weights: Vector) -> int:
+        """The free place that would take most from the weighted sum of the targets' standard deviations."""
+        gains, scaled = np.zeros(len(self._own)), self._cross * np.sqrt(weights / self.deviations())
+        for places, rows, blocks in zip(self._by_count, self._rows, self._blocks):
+            is_free = self._is_free[places]
+            seen = scaled[rows[is_free]]
+            gains[places[is_free]] = np.trace(
+                np.linalg.solve(blocks[is_free], seen @ seen.swapaxes(1, 2)), axis1=1, axis2=2
+            )
+        return int(np.argmax(np.where(self._is_free, np.round(gains / (gains.max() or 1), 6), -1)))

@@ -1,0 +1,26 @@
+"""The load patterns that decide a grid's worst cases, for choosing what to measure."""
+
+import numpy as np
+
+from sfsgl_cli.linalg.checked import factor_grid
+from sfsgl_cli.model.arrays import Matrix
+from sfsgl_cli.model.constraints import Constraints
+from sfsgl_cli.model.grid import Grid
+from sfsgl_cli.verify.request.resolve import nets_of
+from sfsgl_cli.verify.worst_case.anchors import Anchors
+
+
+def worst_patterns(grid: Grid, constraints: Constraints) -> Matrix:
+    """Currents, with a row for each node. Nets that are not wired together share the columns."""
+    by_rows: dict[bytes, list[Matrix]] = {}
+    nets = [net for net in nets_of(grid, constraints) if len(net.loads)]
+    for net in nets:
+        factor = factor_grid(grid, net.nodes)[0]
+        own = np.flatnonzero(grid.design.node_supply[net.nodes] == net.supply)
+        anchors = Anchors(net, factor, own, np.abs(factor.solve(net.injection @ net.budgets.peak))[own])
+        by_rows.setdefault(net.nodes.tobytes(), []).append(net.injection @ anchors.patterns())
+    currents = np.zeros((grid.design.size, max(sum(part.shape[1] for part in parts) for parts in by_rows.values())))
+    for rows, parts in by_rows.items():
+        patterns = np.hstack(parts)
+        currents[np.frombuffer(rows, bool), : patterns.shape[1]] = patterns
+    return currents

@@ -99,7 +99,7 @@ def with_prior(measured: Measurements, prior: Grid) -> Samples:
     x, y = measured.voltages, y[:-1]
     expected = np.where(np.isnan(x), np.nan, factor_grid(prior)[0].solve(y)[rows])
     sound = _sound_sensors(measured, rows, expected)
-    flipped = sound & (_cosines(x, expected) < _OPPOSED)
+    flipped = sound & _is_flipped(x, expected)
     _report("sign-flipped", measured, flipped, "has the opposite sign to what the design predicts; flipped back")
     has_gaps = sound & np.isnan(x).any(axis=1)
     _report("readings-missing", measured, has_gaps, "is missing in some measurements; the rest are used")
@@ -116,6 +116,18 @@ def _sound_sensors(measured: Measurements, rows: Index, expected: Matrix) -> Mas
     return ~(useless | stuck)
 
 
+def _is_flipped(x: Matrix, expected: Matrix) -> Mask:
+    """An offset can give a reading the wrong sign, but cannot make it move the wrong way."""
+    by_chance = _STANDARD_ERRORS / np.sqrt(np.maximum(np.sum(~np.isnan(x), axis=1), 1))
+    moves_against = _cosines(_centred(x), _centred(expected)) < np.maximum(_OPPOSED, -by_chance)
+    return moves_against & (_cosines(x, expected) < _OPPOSED)
+
+
+def _centred(values: Matrix) -> Matrix:
+    count = np.maximum(np.sum(~np.isnan(values), axis=1, keepdims=True), 1)
+    return values - np.nansum(values, axis=1, keepdims=True) / count
+
+
 def _cosines(a: Matrix, b: Matrix) -> Vector:
     """Row by row, without the missing readings."""
     return np.nansum(a * b, axis=1) / np.sqrt(np.nansum(a**2, axis=1) * np.nansum(b**2, axis=1) + 1e-300)
@@ -123,11 +135,10 @@ def _cosines(a: Matrix, b: Matrix) -> Vector:
 
 def _barely_moves(x: Matrix, expected: Matrix) -> Mask:
     """Readings that vary far less, against the design's prediction, than those of the other sensors."""
-    count = np.maximum(np.sum(~np.isnan(x), axis=1, keepdims=True), 1)
-    a, b = (values - np.nansum(values, axis=1, keepdims=True) / count for values in (x, expected))
+    count, a, b = np.maximum(np.sum(~np.isnan(x), axis=1), 1), _centred(x), _centred(expected)
     swing = np.nansum(b * b, axis=1)
     slope = np.abs(np.nansum(a * b, axis=1)) / np.maximum(swing, 1e-300)
-    doubt = np.sqrt(np.nansum(a * a, axis=1) / np.maximum(swing, 1e-300) / count[:, 0])
+    doubt = np.sqrt(np.nansum(a * a, axis=1) / np.maximum(swing, 1e-300) / count)
     return (swing > 0) & (slope + _STANDARD_ERRORS * doubt < _SLUGGISH * np.median(slope))
 
 

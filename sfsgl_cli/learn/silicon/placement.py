@@ -11,6 +11,7 @@ from numpy.random import Generator
 
 from sfsgl_cli.learn.calibration.misfit import Network
 from sfsgl_cli.learn.silicon.instruments import BIAS, LEAST_NOISE, sizes_of
+from sfsgl_cli.learn.silicon.knowledge import Knowledge
 from sfsgl_cli.learn.silicon.slopes import Responses, Slopes, Summaries, by_island, runs_of
 from sfsgl_cli.learn.silicon.summarise import most_summaries, summarise
 from sfsgl_cli.learn.silicon.variation import Variation
@@ -118,7 +119,7 @@ class _Study:
                 knowledge.add(place)
         return np.array(found)
 
-    def knowledge(self, places: Index, most: int, pad_spread: float = 0.0) -> "_Knowledge":
+    def knowledge(self, places: Index, most: int, pad_spread: float = 0.0) -> Knowledge:
         """Before any of the `places` has a sensor. They have at most `most` summaries."""
         nodes, plan = np.union1d(places, self.targets), self.plan
         nodes = nodes[by_island(self.network, nodes)]
@@ -132,7 +133,7 @@ class _Study:
             readings = self._readings(responses, position[places], most)
         covariance = self._covariance(responses, readings, self._worst_cases(position[self.targets]), pad_spread)
         covariance[: len(readings), : len(readings)] += self._errors(responses, readings, position[places])
-        return _Knowledge(covariance, [np.flatnonzero(readings.sensor == place) for place in position[places]])
+        return Knowledge(covariance, [np.flatnonzero(readings.sensor == place) for place in position[places]])
 
     def _sizes(self, responses: Responses, places: Index) -> Vector:
         return sizes_of(responses.predicted[places, : self.plan.workloads.shape[1]])
@@ -171,45 +172,3 @@ class _Study:
             for name, effect in zip(BIAS, (responses.predicted, offset))
         ]
         return np.eye(len(readings)) + (readings.sensor[:, None] == readings.sensor) * (np.transpose(effects) @ effects)
-
-
-class _Knowledge:
-    """A normal distribution of the places' summaries and then of the targets, as sensors are added.
-
-    `own` lists each place's summaries. Adding a place is a step of a Cholesky factorisation, pivoted on them.
-    """
-
-    def __init__(self, covariance: Matrix, own: list[Index]) -> None:
-        count = sum(map(len, own))
-        self._prior, self._own, self._is_free = covariance[:count, :count], own, np.ones(len(own), bool)
-        self._variances, self._cross = np.diag(covariance)[count:].copy(), covariance[:count, count:].copy()
-        self._roots = np.zeros((0, count))
-        sizes = np.array([len(rows) for rows in own])
-        self._by_count = [np.flatnonzero(sizes == size) for size in np.unique(sizes[sizes > 0])]
-        self._rows = [np.array([own[place] for place in places]) for places in self._by_count]
-        self._blocks = [self._prior[rows[:, :, None], rows[:, None, :]] for rows in self._rows]
-
-    def deviations(self) -> Vector:
-        return np.sqrt(np.maximum(self._variances, 1e-300))
-
-    def add(self, place: int) -> None:
-        rows, self._is_free[place] = self._own[place], False
-        left = self._prior[rows] - self._roots[:, rows].T @ self._roots
-        lower = np.linalg.cholesky(left[:, rows])
-        root, seen = np.linalg.solve(lower, left), np.linalg.solve(lower, self._cross[rows])
-        self._roots = np.vstack([self._roots, root])
-        self._cross -= root.T @ seen
-        self._variances -= np.sum(seen**2, axis=0)
-        for blocks, others in zip(self._blocks, self._rows):
-            blocks -= np.einsum("kpa,kpb->pab", root[:, others], root[:, others])
-
-    def best(self, weights: Vector) -> int:
-        """The free place that would take most from the weighted sum of the targets' standard deviations."""
-        gains, scaled = np.zeros(len(self._own)), self._cross * np.sqrt(weights / self.deviations())
-        for places, rows, blocks in zip(self._by_count, self._rows, self._blocks):
-            is_free = self._is_free[places]
-            seen = scaled[rows[is_free]]
-            gains[places[is_free]] = np.trace(
-                np.linalg.solve(blocks[is_free], seen @ seen.swapaxes(1, 2)), axis1=1, axis2=2
-            )
-        return int(np.argmax(np.where(self._is_free, np.round(gains / (gains.max() or 1), 6), -1)))

@@ -33,6 +33,8 @@ _LARGEST_STEP = 1.0
 """In any shift."""
 _ROUGHLY_SETTLED, _NOISE_SETTLED = 0.1, 0.1
 """Exploring ends when no shift moves by more than the first, and the noise changes by less than the second share."""
+_SWINGING, _SMALL_SWING = 0.7, 0.3
+"""A step that is this share of the last or more swings to and fro. If it is small, `converge` will damp it."""
 CONVERGED = 1e-3
 """The fit ends when no shift moves by more than this. A drop is a mean over many, and moves far less."""
 _REMEMBERED = 4
@@ -89,10 +91,11 @@ class Fit:
 
     def explore(self, fewest: int) -> None:
         """Rounds that each estimate the noise and the spreads, look for defects, and take a step."""
+        moved = np.inf
         for done in range(1, _MOST_ROUNDS + 1):
-            noise, defects = self.noise, self.defects
-            moved = self._round()
-            is_settled = moved < _ROUGHLY_SETTLED and abs(self.noise / noise - 1) < _NOISE_SETTLED
+            noise, defects, before, moved = self.noise, self.defects, moved, self._round()
+            is_still = moved < _ROUGHLY_SETTLED or _SWINGING * before < moved < _SMALL_SWING
+            is_settled = is_still and abs(self.noise / noise - 1) < _NOISE_SETTLED
             if done >= fewest and is_settled and defects.keys() == self.defects.keys():
                 break
         self.network.set(self.values(self.defects))

@@ -10,7 +10,7 @@ from sfsgl_cli.model.arrays import Matrix
 
 _LARGEST_SHIFT = 0.2
 """A summary is kept if shifts of this size, all with the signs that move it most, would lift it above its noise."""
-_MOST_SUMMARIES = 3000
+_MOST_SUMMARIES = 2000
 """The time of a step grows with the square of their count, and then with the cube."""
 _MOST_PATTERNS = 64
 """Of more workloads, only this many mixtures are looked at: those that move the grid most."""

@@ -14,6 +14,19 @@ from sfsgl_cli.moved import MOVED
 STORED = ROOT / "tests/stored"
 
 
+@pytest.mark.parametrize("kind", ["fitted", "thinned"])
+def test_format_3_opens_whole(sfsgl, kind):
+    sfsgl("verify", STORED / f"{kind}-3.sp", "-o", "out", "--no-html")
+    for name in ("total_drop", "drop_low", "drop_high"):
+        assert column("out/nodes.csv", name) == pytest.approx(column(STORED / f"{kind}-3.csv", name), rel=1e-5)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_an_older_model_says_that_it_has_no_interval(sfsgl, version):
+    assert "It has no interval" in sfsgl("verify", STORED / f"learned-{version}.sp", "-o", "out", "--no-html").stdout
+    assert findings("out")["no-interval"] == "note" and summary("out")["confidence"] is None
+
+
 def test_format_2_opens_whole(sfsgl):
     sfsgl("learn", STORED / "measurements-2.npz", "-o", "again.sp")
     for deck in ("again.sp", STORED / "learned-2.sp"):

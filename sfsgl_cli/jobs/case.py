@@ -103,6 +103,8 @@ class _Run:
         options = (case.inputs.get(field.name) for field in fields(GridSource)[1:])
         self.source = GridSource(case.inputs.get("grid", folder), *options)
         self.model: Path | None = None
+        self.silicon: Path | None = None
+        """The grid that was measured, where it differs from the case's."""
         self.details: list[str] = []
         self.verdicts: list[str] = []
         self.doubts: list[str] = []
@@ -115,9 +117,9 @@ class _Run:
         self.read |= file_hashes(files, self.read)
 
     def simulate(self, options: dict[str, Any]) -> None:
-        measured, files = simulate_files(
-            self.source, SimulateOptions(**options), self.folder / "measured.npz", self.progress
-        )
+        asked = SimulateOptions(**options)
+        self.silicon = self.folder / "silicon.sp" if asked.faults.variation or asked.faults.defects else None
+        measured, files = simulate_files(self.source, asked, self.folder / "measured.npz", self.progress, self.silicon)
         self._note_inputs(files)
         self.details.append(f"{measured.voltages.shape[1]} measurements")
 
@@ -157,8 +159,9 @@ class _Run:
     def compare(self, options: dict[str, Any]) -> None:
         model, allowed = options.pop("model", self.model), options.pop("max_drop_error", None)
         outputs = self.folder / "compare.json", self.folder / "compare.png" if options.pop("plot", False) else None
+        reference = GridSource(self.silicon) if self.silicon else self.source
         figures, files = compare_files(
-            self.source, model, self.constraints, CompareOptions(**options), *outputs, self.progress
+            reference, model, self.constraints, CompareOptions(**options), *outputs, self.progress
         )
         self._note_inputs(files)
         self.figures["compare"], error = figures, figures["drop_error_mean"]

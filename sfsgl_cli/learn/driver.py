@@ -10,7 +10,7 @@ from sfsgl_cli.learn.data.problem import net_labels, prepare
 from sfsgl_cli.learn.data.samples import Samples
 from sfsgl_cli.learn.data.trust import caveats_of
 from sfsgl_cli.learn.options import LearnOptions
-from sfsgl_cli.learn.silicon.diagnosis import Difference, Suspect
+from sfsgl_cli.learn.silicon.diagnosis import LIKELY, Difference, Suspect
 from sfsgl_cli.learn.silicon.driver import fit_prior
 from sfsgl_cli.learn.spectral.backbone import learn_backbone
 from sfsgl_cli.learn.stages import Stages, Wires
@@ -22,8 +22,8 @@ from sfsgl_cli.model.netlist import Estimate
 from sfsgl_cli.model.rewire import wire
 from sfsgl_cli.model.trust import report_estimate
 from sfsgl_cli.model.uncertainty import DRAWS
-from sfsgl_cli.runtime.errors import InputError
-from sfsgl_cli.runtime.findings import Finding, announce, inherited, merged, recorded
+from sfsgl_cli.runtime.errors import InputError, some
+from sfsgl_cli.runtime.findings import Finding, announce, inherited, merged, recorded, report
 from sfsgl_cli.runtime.progress import Progress, silent
 
 _NOT_CONVERGED = "the fit did not converge. Check that the design, the currents and the readings belong together."
@@ -109,6 +109,10 @@ def _fit_design(measured: Measurements, prior: Grid, context: Context) -> Learne
     estimate = caveats_of(estimate, fitted.grid.graph, fit, None)
     if not fitted.has_converged:
         estimate = replace(estimate, fit_for_signoff=False, caveats=(*estimate.caveats, _NOT_CONVERGED))
+    if likely := [f"{found.kind} {found.element}" for found in fitted.suspects if found.probability >= LIKELY]:
+        report(
+            "defect-suspected", context.origin, f"the readings point to a defect, which the model has: {some(likely)}."
+        )
     grid = replace(fitted.grid, estimate=estimate)
     return Learned(grid, "prior", samples.count, held.count, differences=fitted.differences, suspects=fitted.suspects)
 

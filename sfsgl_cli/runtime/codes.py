@@ -14,11 +14,11 @@ _MEASURED_AGAINST_THE_MARGIN = "coarse-cells standing-unseen supply-varies"
 """Notes that carry a size, and become doubts where the margin is less."""
 _WARNINGS = """
     after-end ambiguous-include bare-amperes bare-share baseline-gaps baseline-kind block-model blocks-overlap
-    cold-ambient conductance-range design-unused draft-budgets drops-not-compared excludes-deck floating-island
-    gap-not-reached layer-file loads-replaced loads-unlisted loose-limit model-caveat needs-dynamic negative-capacitor
-    net-not-checked net-without-load no-coordinates no-end no-power no-storage no-unit paired-in-order
-    rail-over-limit readings-missing sensor-left-out sign-flipped title-line unconnected-load unused-data unused-setting
-    zero-budget
+    cold-ambient conductance-range defect-suspected design-unused draft-budgets drops-not-compared excludes-deck
+    floating-island gap-not-reached layer-file loads-replaced loads-unlisted loose-limit model-caveat needs-dynamic
+    negative-capacitor net-not-checked net-without-load no-coordinates no-end no-power no-storage no-unit
+    paired-in-order rail-over-limit readings-missing sensor-left-out sign-flipped title-line unconnected-load
+    unused-data unused-setting zero-budget
 """
 _DOUBTS = """
     ambiguous-file columns-off control-script current-scale interval-lost limit-in-interval limit-undecided net-unclear

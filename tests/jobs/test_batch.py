@@ -19,6 +19,7 @@ from helpers import (
     CONFIGS,
     deck,
     report,
+    summary,
     write,
 )
 from steps import job_cases
@@ -108,3 +109,10 @@ def test_a_blank_value_in_a_job_is_refused(sfsgl, blank):
 def test_a_corner_that_no_step_reads_is_named(sfsgl):
     text = f"cases:\n- {{name: a, grid: {deck(SOUND)}, simulate: {{}}, matrix: {{corners: [{{name: b, limit: 1%}}]}}}}"
     assert "its 'limit' is ignored" in sfsgl("run", write("job.yaml", text)).stderr
+
+
+def test_a_fit_to_simulated_silicon_is_compared_with_that_silicon(sfsgl):
+    steps = "simulate: {variation: 30%, excitation: mixed}, learn: {prior: d.sp}, compare: {max_drop_error: 0.1%}"
+    write("d.sp", CHAIN)
+    sfsgl("run", write("job.yaml", f"cases: [{{name: a, grid: d.sp, {steps}, verify: {{confidence: 90%}}}}]"))
+    assert summary("results/a")["confidence"] == 0.9 and summary("results/a")["nets"][0]["worst_drop"] > 3.3

@@ -175,6 +175,7 @@ def test_an_open_pad_is_named_with_its_nodes_and_sound_silicon_has_no_suspect(sf
     assert (suspect["element"], suspect["nodes"], suspect["x"], suspect["y"]) == ("Rpu6_1", ["ppkg", "p_6_1"], 6, 1)
     assert suspect["ratio"] < 0.03 and suspect["probability"] > 0.95
     assert "Rpu6_1" in sfsgl("learn", "m.npz", "--prior", "d.sp", "-o", "again.sp").stdout
+    assert "wire Rpu6_1. [defect-suspected]" in sfsgl("verify", "again.sp").stderr
 
 
 def test_a_resistive_wire_gets_its_ratio(sfsgl):

@@ -11,7 +11,7 @@ from sfsgl_cli.model.arrays import Index, Vector, sum_by
 from sfsgl_cli.model.conductances import Conductances
 
 _REPORTED = 12
-_LIKELY, _WORTH_A_LOOK = 0.5, 0.05
+LIKELY, _WORTH_A_LOOK = 0.5, 0.05
 """A defect is named if it is this likely; or, at the second figure, if it could take the place of a fitted one."""
 _MOST_SUSPECTS = 50
 
@@ -63,7 +63,7 @@ def suspects_of(
     for site, chances in _merged(sites, sampled.probability).items():
         probability, members = min(float(chances.sum()), 1.0), sites.conductances(site)
         is_rival = probability >= _WORTH_A_LOOK and _stands_in(site, fitted, sampled.draws)
-        if probability >= _LIKELY or site in fitted or is_rival:
+        if probability >= LIKELY or site in fitted or is_rival:
             ratio = float(np.exp(chances @ np.log(RATIOS) / chances.sum() + ordinary[members].mean()))
             suspects.append(_suspect(conductances, members, KINDS[sites.kind[site]], ratio, probability))
     return sorted(suspects, key=lambda suspect: (-suspect.probability, suspect.ratio))[:_MOST_SUSPECTS]

@@ -18,6 +18,8 @@ from sfsgl_cli.verify.results.spread import Problem, Spread, spread_of_draws, sp
 
 _ROUNDING = 1e-6
 """Of a drop. Even an exact grid's weights are no closer than this to the real ones, for certain."""
+_TIE_DIGITS = 6
+"""Tops that agree to so many digits go in the deck's order, so that every back end names the same node first."""
 
 
 def check_uncertainty(grid: Grid) -> None:
@@ -74,7 +76,7 @@ def _in_doubt(result: Verification, net: NetResult, low: Vector, high: Vector) -
     design, limit = result.grid.design, np.inf if net.limit is None else net.limit
     rows = np.flatnonzero((design.name_level[result.checked] == net.supply) & (low <= limit) & (limit < high))
     rows = rows[~absent_or_repeated(design.node[result.checked[rows]])]
-    return rows[np.argsort(-high[rows], kind="stable")]
+    return rows[np.argsort(-np.round(high[rows] / (limit or 1), _TIE_DIGITS), kind="stable")]
 
 
 def as_the_static_ones(result: Verification) -> Verification:
@@ -82,6 +84,8 @@ def as_the_static_ones(result: Verification) -> Verification:
     static = result.static
     if static is None or static.low is None or static.high is None or static.confidence is None:
         return result
+    if static.grid.uncertainty is None:
+        return replace(result, low=result.total, high=result.total, confidence=static.confidence)
     reached = result.total - result.upper + result.lower
     static_reached = static.total - static.upper + static.lower
     below, above = _ratio(static.low, static_reached), _ratio(static.high, static.total)

@@ -71,6 +71,7 @@ def test_the_verdict_goes_by_the_ends_of_the_interval(model, sfsgl, limit, statu
     result = sfsgl("verify", model, "--limit", f"{limit}V", "-o", "out", status=status)
     assert ("limit-in-interval" in findings("out")) == Path("out/in-doubt.csv").exists() == (status == 4)
     assert "95% interval" in result.stdout.splitlines()[-1] and "95% confidence" in Path("out/report.html").read_text()
+    assert sfsgl_cli.verify_grid(load(model), limit=f"{limit}V").nets[0].passed == (status == 0)
     if status == 4:
         assert [row["node"] for row in rows("out/in-doubt.csv")] == ["n2"] and "add sensors at n2," in result.stdout
 
@@ -215,6 +216,8 @@ def covered(sfsgl, grid, budgets, simulate, *options):
 def test_a_thinned_models_intervals_reach_to_the_grid_itself(sfsgl):
     share, half_width = covered(sfsgl, [ONE_NET], "total: 30%", (), "--density", 1.2)
     assert share == 1 and 1e-3 < half_width < 0.03
+    sfsgl("verify", "learned.sp", "-c", "c.yaml", "-o", "hot", "--gap", 0, "--no-html", "--resistance-scale", 2)
+    assert summary("hot")["nets"][0]["drop_low"] == pytest.approx(2 * summary("found")["nets"][0]["drop_low"])
 
 
 @pytest.mark.once

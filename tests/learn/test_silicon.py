@@ -17,6 +17,7 @@ from sfsgl_cli.learn.calibration.misfit import Network
 from sfsgl_cli.learn.data.samples import Samples
 from sfsgl_cli.learn.silicon import driver, fit
 from sfsgl_cli.learn.silicon.posterior import Posterior
+from sfsgl_cli.learn.silicon.rounding import resolution_of, rounding_effects
 from sfsgl_cli.learn.silicon.slopes import Responses, Slopes, Summaries, by_island, runs_of
 from sfsgl_cli.learn.silicon.spreads import Observation, estimate_variances
 from sfsgl_cli.learn.silicon.variation import Variation
@@ -258,3 +259,16 @@ def test_a_fit_that_would_not_fit_in_memory_is_refused(sfsgl, monkeypatch):
         "fitting it to 1,000 sensors needs"
         in sfsgl("learn", "m.npz", "--prior", ONE_NET, "-o", "x.sp", status=2).stderr
     )
+
+
+def test_the_step_that_readings_were_rounded_to_is_found():
+    exact = np.random.default_rng(0).uniform(0, 9, (5, 30))
+    exact[2, 3] = np.nan
+    assert resolution_of(np.round(2 * exact) / 2 - 0.3 * np.arange(5)[:, None]) == pytest.approx(0.5)
+    assert resolution_of(exact) == resolution_of(np.round(exact[:1, :3])) == 0
+
+
+def test_sensors_that_read_alike_round_alike():
+    """Of the twelfth of a squared step that rounding adds, three harmonics hold 83%."""
+    effects = rounding_effects(np.array([[3.2], [3.2], [5.2], [3.7]]), 1.0, Summaries(np.arange(4), np.ones((4, 1))))
+    assert 12 * effects @ effects[0] == pytest.approx([0.827, 0.827, 0.827, -0.523], abs=1e-3)

@@ -14,9 +14,10 @@ from sfsgl_cli.learn.calibration.misfit import Network
 from sfsgl_cli.learn.data.samples import Samples, misses_of
 from sfsgl_cli.learn.silicon.defects import DefectSearch
 from sfsgl_cli.learn.silicon.instruments import TYPICAL_BIAS, TYPICAL_SCATTER, Bias, Instruments, block_shares, sizes_of
+from sfsgl_cli.learn.silicon.rounding import resolution_of, rounding_effects
 from sfsgl_cli.learn.silicon.sites import Defects, carried_alone, sites_of
-from sfsgl_cli.learn.silicon.slopes import Responses, Slopes, by_island, runs_of
-from sfsgl_cli.learn.silicon.spreads import Observation, estimate_variances, inverse_of
+from sfsgl_cli.learn.silicon.slopes import Responses, Slopes, Summaries, by_island, runs_of
+from sfsgl_cli.learn.silicon.spreads import Observation, estimate_variances, inverse_of, standard_errors
 from sfsgl_cli.learn.silicon.summarise import most_summaries, summarise
 from sfsgl_cli.learn.silicon.variation import Variation
 from sfsgl_cli.model.arrays import Matrix, Vector
@@ -37,6 +38,8 @@ _SWINGING, _SMALL_SWING = 0.7, 0.3
 """A step that is this share of the last or more swings to and fro. If it is small, `converge` will damp it."""
 CONVERGED = 1e-3
 """The fit ends when no shift moves by more than this. A drop is a mean over many, and moves far less."""
+_LARGEST_ALLOWANCE = 0.8
+"""In the logarithm of a variance."""
 _REMEMBERED = 4
 """Earlier steps that the acceleration draws on."""
 
@@ -53,6 +56,10 @@ class Linear:
 
 class Fit:
     """One design's conductances, as they are brought to agree with the readings."""
+
+    summaries: Summaries
+    _rounding: Matrix
+    """Each round chooses the summaries anew, and finds how rounding moves them."""
 
     def __init__(self, conductances: Conductances, samples: Samples, rng: Generator, progress: Progress) -> None:
         self.progress, self._role = progress, conductances.role
@@ -104,12 +111,15 @@ class Fit:
         """How far the shifts moved."""
         responses, instruments = self._respond()
         is_known = ~np.isnan(self.samples.x)
+        expected = responses.predicted
         if self._bias:
+            expected = expected + self._bias.in_readings(self.network.factor, self.samples)
             unfitted = max(is_known.sum() - self._freedom, 1.0) / is_known.sum()
             self.scatter = instruments.estimate_scatter(self.misses(self.samples) / np.sqrt(unfitted), self.scatter)
         self.noise = instruments.noise(self.scatter)
         most = most_summaries(len(self.sensors), len(self.shifts))
         self.summaries = summarise(responses, instruments.precision(self.scatter, is_known), most)
+        self._rounding = rounding_effects(expected, resolution_of(self.samples.x), self.summaries)
         linear = self._linearise(responses, instruments)
         self.variances = estimate_variances([linear.observation], self.variances, self._typical, _SPREAD_STEPS)
         inverse = inverse_of(linear.observation.covariance(self.variances))
@@ -124,19 +134,30 @@ class Fit:
         return float(np.abs(step).max())
 
     def converge(self) -> tuple[Linear, Matrix, bool]:
-        """With all else held as it is. Gives the last linearisation, its `K^-1`, and whether the steps died away."""
+        """With the defects held. Gives the last linearisation, its `K^-1`, and whether the steps died away."""
         history: deque[tuple[Vector, Vector]] = deque(maxlen=_REMEMBERED + 1)
         last = self._steps + _MOST_STEPS
+        linear = self._linearise(*self._respond())
+        self._allow_for_more_bias(linear)
         while True:
-            linear = self._linearise(*self._respond())
             inverse = inverse_of(linear.observation.covariance(self.variances))
             step = self.shifts_for(linear, inverse @ linear.observation.values[:, None])[:, 0] - self.shifts
             history.append((self.shifts, step))
             has_converged = bool(np.abs(step).max() < CONVERGED)
-            if has_converged or self._steps == last:
+            if has_converged or self._steps >= last:
                 return linear, inverse, has_converged
             del linear, inverse  # the next ones are as large
             self.shifts = self.shifts + _bounded(_accelerated(list(history)))
+            linear = self._linearise(*self._respond())
+
+    def _allow_for_more_bias(self, linear: Linear) -> None:
+        """Raise the variances of the bias by a standard error.
+
+        What all sensors or meters have in common looks like the silicon's own. Its part in an interval rests on these
+        variances alone, and they may have been estimated from few.
+        """
+        errors = standard_errors(linear.observation, self.variances, self._typical)[-len(TYPICAL_BIAS) :]
+        self.variances[-len(TYPICAL_BIAS) :] *= np.exp(np.minimum(errors, _LARGEST_ALLOWANCE))
 
     def _respond(self) -> tuple[Responses, Instruments]:
         self._steps += 1
@@ -150,7 +171,7 @@ class Fit:
         slopes, misses = Slopes(responses, summaries), np.nan_to_num(self.samples.x - responses.predicted)
         values = summaries.of(misses) + slopes.times(self.shifts[:, None])[:, 0]
         components = [*slopes.covariances(self.variation), *instruments.bias_covariances(summaries)]
-        scatter = instruments.scatter_covariance(self.scatter, summaries)
+        scatter = instruments.scatter_covariance(self.scatter, summaries) + self._rounding @ self._rounding.T
         return Linear(slopes, instruments, Observation(values, scatter, components))
 
     def shifts_for(self, linear: Linear, weights: Matrix) -> Matrix:

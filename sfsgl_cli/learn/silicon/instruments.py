@@ -23,7 +23,7 @@ SCATTER = ("noise", "noise floor", "current at a node", "current of a block", "c
 """Noise is a share of each measurement. The floor, which has the rounding in it, is a share of the smallest one."""
 BIAS = ("sensor gain", "sensor offset", "gain of a block's meter")
 """An offset is a share of the typical reading."""
-TYPICAL_SCATTER, TYPICAL_BIAS = np.full(len(SCATTER), 0.01), np.full(len(BIAS), 0.01)
+TYPICAL_SCATTER, TYPICAL_BIAS = np.full(len(SCATTER), 0.01), np.array([0.02, 0.02, 0.03])
 LEAST_NOISE = 3e-4
 """Of each measurement. Taking clean data for more exact than this would slow the fit, and gain nothing."""
 _MOST_SENSORS, _MOST_MEASUREMENTS = 200, 64

@@ -40,16 +40,26 @@ def estimate_variances(observations: Sequence[Observation], start: Vector, typic
     """From independent observations, by Newton's method with the average information for a Hessian."""
     variances = start
     for _ in range(steps):
-        ratio = np.sqrt(variances) / typical
-        slope, information = _SHAPE * (1 - ratio) / 2, np.diag(_SHAPE * np.maximum(ratio, 1) / 4)
-        for observation in observations:
-            own_slope, own_information = _slope_and_information(observation, variances)
-            slope, information = slope + own_slope, information + own_information
+        slope, information = _with_prior(observations, variances, typical)
         step = _bounded_step(information, slope)
         variances = variances * np.exp(step)
         if slope @ step < 2 * _SETTLED:
             break
     return variances
+
+
+def standard_errors(observation: Observation, variances: Vector, typical: Vector) -> Vector:
+    """Of the logarithms of variances that were estimated from it."""
+    return np.sqrt(np.diag(np.linalg.inv(_with_prior([observation], variances, typical)[1])))
+
+
+def _with_prior(observations: Sequence[Observation], variances: Vector, typical: Vector) -> tuple[Vector, Matrix]:
+    ratio = np.sqrt(variances) / typical
+    slope, information = _SHAPE * (1 - ratio) / 2, np.diag(_SHAPE * np.maximum(ratio, 1) / 4)
+    for observation in observations:
+        own_slope, own_information = _slope_and_information(observation, variances)
+        slope, information = slope + own_slope, information + own_information
+    return slope, information
 
 
 def _slope_and_information(observation: Observation, variances: Vector) -> tuple[Vector, Matrix]:

@@ -20,6 +20,8 @@ NAMES = (
     "tables",
     "meshes",
     "noise",
+    "intervals",
+    "priors",
     "thermal",
     "reading",
     "cluster",

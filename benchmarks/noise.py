@@ -1,4 +1,4 @@
-"""How well the held-out error predicts the error of worst-case drops, across noise, densities and priors."""
+"""How well the held-out error predicts the error of worst-case drops, across noise and densities."""
 
 import logging
 from collections.abc import Callable, Iterator
@@ -17,7 +17,6 @@ from sfsgl_cli.model.constraints import Constraints
 from sfsgl_cli.model.grid import Grid
 from sfsgl_cli.simulate.gallery import die_stack
 from sfsgl_cli.simulate.stack import thermal_netlist
-from sfsgl_cli.simulate.variation import varied
 from sfsgl_cli.verify.compare import CompareOptions, compare_grids
 
 Trial = Callable[[int], tuple[Grid, Grid]]
@@ -29,19 +28,11 @@ def blind(grid: Grid, noise: float, density: float | None, seed: int) -> tuple[G
     return grid, learn_grid(replace(measured, design=None), LearnOptions(density=density, seed=seed)).grid
 
 
-def with_prior(design: Grid, sensors: str, seed: int) -> tuple[Grid, Grid]:
-    silicon = varied(design, seed=seed)
-    measured = simulate_grid(silicon, SimulateOptions(50, "workload", 0.01, sensors, seed=seed))
-    return silicon, learn_grid(measured, LearnOptions(seed=seed), design).grid
-
-
-def trials(grid: Grid, sensors: str) -> Iterator[tuple[str, Trial]]:
+def trials(grid: Grid) -> Iterator[tuple[str, Trial]]:
     for noise in (0.001, 0.01, 0.1):
         yield f"{noise:.1%} noise", partial(blind, grid, noise, None)
     for density in (1.3, 1.05):
         yield f"density {density}", partial(blind, grid, 0.0, density)
-    yield "the design, against varied silicon", lambda seed: (varied(grid, seed=seed), grid)
-    yield f"`--prior`, {sensors} sensors, 1% noise", partial(with_prior, grid, sensors)
 
 
 def cells(trial: Trial, constraints: Constraints) -> list[str]:
@@ -51,9 +42,7 @@ def cells(trial: Trial, constraints: Constraints) -> list[str]:
         errors += list(
             compare_grids(truth, model, constraints, CompareOptions(eigenvalues=1, seed=seed)).errors("drops")
         )
-        estimates += filter(None, [model.estimate])
-    if not estimates:
-        return ["", "", mean_and_largest(errors), ""]
+        estimates.append(model.estimate)
     noise = f"{np.mean([estimate.noise for estimate in estimates]):.2%}"
     held_out = mean_and_largest([estimate.holdout_error for estimate in estimates])
     return [noise, held_out, mean_and_largest(errors), f"{sum(e.is_fit for e in estimates)} of {len(estimates)}"]
@@ -63,7 +52,7 @@ def run() -> None:
     logging.getLogger("sfsgl").setLevel(logging.ERROR)
     header("grid", "case", "noise found", "held-out error", "error of worst cases", "fit for sign-off")
     ibm, stack = load(reference("ibm/ibmpg1.spice.bz2")), assemble(thermal_netlist(die_stack(6000, 1), "stack"))
-    for name, grid, budgets, sensors in (("ibmpg1", ibm, BLOCK_BUDGETS, "5%"), ("stack", stack, "total: 50%", "36")):
+    for name, grid, budgets in (("ibmpg1", ibm, BLOCK_BUDGETS), ("stack", stack, "total: 50%")):
         constraints = read_constraints(write("c.yaml", budgets))
-        for case, trial in trials(grid, sensors):
+        for case, trial in trials(grid):
             row(name, case, *cells(trial, constraints))

@@ -121,6 +121,7 @@ def test_a_prior_is_fitted_to_few_sensors(sfsgl, request, case):
     assert learned["edges"] == len(design.graph.heads) and 0.008 < learned["holdout_error"] < 0.05
 
 
+@pytest.mark.once
 def test_the_report_finds_the_layer_that_differs(sfsgl):
     text = re.sub(
         r"(?m)^(R\d+ n1_m2_\S+ n1_m2_\S+) (\S+)", lambda m: f"{m[1]} {1.6 * float(m[2])}", ONE_NET.read_text()

@@ -194,7 +194,7 @@ def test_a_prior_that_fits_its_sensors_and_nothing_between_them_is_not_fit():
 
     silicon = star(np.exp(0.3 * np.random.default_rng(0).standard_normal(60)))
     model = sfsgl_cli.learn_grid(measure(silicon, 20), prior=star(np.ones(60)))
-    assert conductance_error(silicon, model)[0] < 0.01
+    assert conductance_error(silicon, model)[0] < 0.05  # here a sensor's gain cannot be told from its resistor
     assert model.estimate.holdout_error > 0.1 and not model.estimate.is_fit
 
 

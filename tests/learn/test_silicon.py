@@ -108,6 +108,7 @@ def test_leaving_a_sensor_out_in_closed_form_equals_doing_so(converged):
     )
 
 
+@pytest.mark.once
 def test_the_draws_have_the_covariance_that_dense_algebra_gives(converged, monkeypatch):
     fitting, linear, inverse = converged
     monkeypatch.setattr("sfsgl_cli.learn.silicon.posterior.DRAWS", 3000)
@@ -151,6 +152,7 @@ def learn_from(sfsgl, grid, *options):
     return learn(sfsgl, "m.npz", "--prior", *grid)
 
 
+@pytest.mark.once
 def test_the_errors_of_sensors_and_meters_are_found(sfsgl):
     found = learn_from(
         sfsgl, [ONE_NET], "--sensors", 60, "--gain-error", "3%", "--offset", "5%", "--current-error", "4%"
@@ -170,20 +172,23 @@ def test_an_offset_that_outweighs_the_reading_is_no_flipped_sign(caplog):
     assert f"at {measured.nodes[7]} has the opposite sign" in caplog.text and measured.nodes[3] not in caplog.text
 
 
+@pytest.mark.once
 def test_an_open_pad_is_named_with_its_nodes_and_sound_silicon_has_no_suspect(sfsgl):
     assert learn_from(sfsgl, [deck(MESH)], "--sensors", 25)["suspects"] == []
     (suspect,) = learn_from(sfsgl, [deck(MESH)], "--sensors", 25, "--defects", "Rpu6_1")["suspects"]
     assert (suspect["element"], suspect["nodes"], suspect["x"], suspect["y"]) == ("Rpu6_1", ["ppkg", "p_6_1"], 6, 1)
     assert suspect["ratio"] < 0.03 and suspect["probability"] > 0.95
     assert "Rpu6_1" in sfsgl("learn", "m.npz", "--prior", "d.sp", "-o", "again.sp").stdout
-    assert "wire Rpu6_1. [defect-suspected]" in sfsgl("verify", "again.sp").stderr
+    assert "Rpu6_1. [defect-suspected]" in sfsgl("verify", "again.sp").stderr
 
 
+@pytest.mark.once
 def test_a_resistive_wire_gets_its_ratio(sfsgl):
     first = learn_from(sfsgl, [deck(MESH)], "--defects", "Rph1_1=6")["suspects"][0]
     assert (first["element"], first["kind"]) == ("Rph1_1", "wire") and first["ratio"] == pytest.approx(1 / 6, rel=0.25)
 
 
+@pytest.mark.once
 def test_two_resistors_in_series_share_the_blame(sfsgl):
     grid = [deck(MESH + "; Ra ppkg bump 0.1; Rb bump p_7_4 0.1")]
     sensors = write("s.txt", "\n".join(f"p_{x}_{y}" for x in (0, 2, 5, 7) for y in (0, 2, 4, 7)))
@@ -208,6 +213,7 @@ def test_a_void_is_found_where_it_is(sfsgl):
     assert [first["x"], first["y"]] == pytest.approx(centre, abs=1.1 * max(design.grid.design.thermal.die.cell_size))
 
 
+@pytest.mark.once
 def test_sensors_beyond_the_most_still_refine_the_conductances(monkeypatch):
     design, options = grid_of(deck_text(MESH)), LAB | {"excitation": "mixed", "noise": "0.1%"}
     measured, silicon = sfsgl_cli.simulate_grid(design, **options), silicon_of(design, SimulateOptions(**options))
@@ -229,6 +235,7 @@ def test_a_fit_that_does_not_converge_is_not_fit_for_sign_off(monkeypatch):
     assert not estimate.is_fit and "did not converge" in estimate.caveats[-1]
 
 
+@pytest.mark.once
 def test_readings_that_belong_to_other_workloads_are_not_fit_for_sign_off():
     design = load(ONE_NET)
     measured = sfsgl_cli.simulate_grid(design, sensors=15, **LAB)

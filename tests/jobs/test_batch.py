@@ -66,6 +66,7 @@ def test_the_whole_job_is_checked_first(sfsgl, job, old, new, message):
 
 
 @pytest.mark.parametrize("path", [CONFIGS / "batch.yaml", CONFIGS / "demo.yaml", CASES / "regress.yaml"])
+@pytest.mark.once
 def test_the_shipped_jobs_pass(sfsgl, path):
     assert "unused-setting" not in sfsgl("run", path, "-o", "out").stderr
     assert {case["verdict"] for case in report("out/results.json")["cases"]} == {"PASS"}

@@ -107,7 +107,8 @@ def test_the_reduced_network_among_the_loads_verifies_as_the_whole_does(sfsgl):
     assert column("b/nodes.csv", "worst_drop") == pytest.approx(column("a/nodes.csv", "worst_drop"), rel=1e-6)
 
 
-@pytest.mark.parametrize("case", ["power", "thermal", pytest.param("ibm", marks=pytest.mark.once)])
+@pytest.mark.parametrize("case", ["power", "thermal", "ibm"])
+@pytest.mark.once
 def test_a_prior_is_fitted_to_few_sensors(sfsgl, request, case):
     files = {"power": [SMALL], "thermal": CHIP}.get(case) or [request.getfixturevalue("data") / "ibm/ibmpg1.spice.bz2"]
     design = load(files[0], **({"power": CHIP[2], "hotspot_config": CHIP[4]} if case == "thermal" else {}))

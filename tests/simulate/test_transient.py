@@ -142,6 +142,7 @@ def test_a_generated_package_agrees_with_ngspice_and_keeps_the_static_grid(sfsgl
     assert "are for a power grid" in sfsgl("generate", "stack", "--decap", "1n", "-o", "s.sp", status=2).stderr
 
 
+@pytest.mark.once
 def test_a_model_fitted_to_a_design_keeps_what_it_does_over_time(sfsgl):
     sfsgl("generate", "--nodes", 200, "--decap", "2nF", "--package", "500pH", "--clock", "1ns", "-o", "design.sp")
     sfsgl("simulate", "design.sp", "--seed", 1, "-o", "m.npz")

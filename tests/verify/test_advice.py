@@ -22,6 +22,7 @@ def test_budget_drafts_a_file_that_verify_takes(sfsgl):
     assert "tiles: [3, 2]" in sfsgl("budget", SMALL, "--tiles", "3x2").stdout
 
 
+@pytest.mark.once
 def test_budget_finds_the_largest_total(sfsgl):
     assert "total: 1.49999A" in sfsgl("budget", write("chain.sp", CHAIN), "--limit", "2.5V").stdout
     assert "total: 100%" in sfsgl("budget", "chain.sp", "--limit", "3.5V").stdout

@@ -115,7 +115,7 @@ class Fit:
         if self._bias:
             expected = expected + self._bias.in_readings(self.network.factor, self.samples)
             unfitted = max(is_known.sum() - self._freedom, 1.0) / is_known.sum()
-            self.scatter = instruments.estimate_scatter(self.misses(self.samples) / np.sqrt(unfitted), self.scatter)
+            self.scatter = instruments.estimate_scatter((self.samples.x - expected) / np.sqrt(unfitted), self.scatter)
         self.noise = instruments.noise(self.scatter)
         most = most_summaries(len(self.sensors), len(self.shifts))
         self.summaries = summarise(responses, instruments.precision(self.scatter, is_known), most)

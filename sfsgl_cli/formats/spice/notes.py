@@ -90,9 +90,7 @@ def read_notes(lines: list[tuple[str, str]]) -> Notes:
     notes = Notes()
     for where, text in lines:
         try:
-            _read_note(notes, *[*text.strip().split(None, 1), ""][:2])
-            if text.split()[:1] == ["uncertainty"]:
-                notes.companion_deck = path_of(where.rpartition(":")[0])
+            _read_note(notes, where, *[*text.strip().split(None, 1), ""][:2])
         except InputError as error:
             raise InputError(f"{where}: {error}") from None
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
@@ -100,7 +98,7 @@ def read_notes(lines: list[tuple[str, str]]) -> Notes:
     return notes
 
 
-def _read_note(notes: Notes, word: str, rest: str = "") -> None:
+def _read_note(notes: Notes, where: str, word: str, rest: str = "") -> None:
     if word == "format" and int(rest) > FORMAT:
         raise InputError(f"this deck has format {int(rest)}, from a later sfsgl. Upgrade to read it.")
     if word == "thermal":
@@ -126,6 +124,7 @@ def _read_note(notes: Notes, word: str, rest: str = "") -> None:
         notes.findings.append(Finding.from_json(json.loads(rest)))
     elif word == "uncertainty":
         notes.companion = Companion(**{key: str(value) for key, value in json.loads(rest).items()})
+        notes.companion_deck = path_of(where.rpartition(":")[0])
 
 
 def _read_estimate(text: str) -> Estimate:

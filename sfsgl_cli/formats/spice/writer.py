@@ -4,7 +4,6 @@ import re
 import string
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +11,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import minimum_spanning_tree
 
 from sfsgl_cli.formats.output import together, write_text
-from sfsgl_cli.formats.spice.companion import write_companion
+from sfsgl_cli.formats.spice.companion import Companion, write_companion
 from sfsgl_cli.formats.spice.lines import card_lines
 from sfsgl_cli.formats.spice.notes import header_notes, load_note, node_note, reverse_note
 from sfsgl_cli.formats.spice.timed_lines import coupling_lines, run_lines, waveform_text
@@ -34,19 +33,19 @@ def write_deck(path: Path, grid: Grid, title: str) -> None:
     with together():
         has_folder = path.is_file() or not path.exists()
         companion = write_companion(path, grid.uncertainty) if grid.uncertainty and has_folder else None
-        _write(path, title, header_notes(grid, companion), _deck(path, grid, grid.whole_circuit(), grid.design.loads))
+        write_text(path, _deck(path, grid, grid.whole_circuit(), grid.design.loads, title, ".op", companion))
 
 
 def write_circuit(path: Path, grid: Grid, circuit: Circuit, loads: Loads, title: str, analysis: str = ".op") -> None:
     """A circuit and loads on its names, with the notes of the grid that they come from."""
-    _write(path, title, header_notes(grid), _deck(path, grid, circuit, loads, analysis))
+    write_text(path, _deck(path, grid, circuit, loads, title, analysis, None))
 
 
-def _write(path: Path, title: str, notes: Iterator[str], cards: Iterator[str | bytes]) -> None:
-    write_text(path, chain(["* " + " ".join(title.split()) + "\n"], notes, cards))
-
-
-def _deck(path: Path, grid: Grid, circuit: Circuit, loads: Loads, analysis: str = ".op") -> Iterator[str | bytes]:
+def _deck(
+    path: Path, grid: Grid, circuit: Circuit, loads: Loads, title: str, analysis: str, companion: Companion | None
+) -> Iterator[str | bytes]:
+    yield "* " + " ".join(title.split()) + "\n"
+    yield from header_notes(grid, companion)
     spellings, respelled = _spell(circuit.names, "n", is_node=True)
     nodes = Names.join([spellings, Names.of(["0"])])
     if len(respelled):

@@ -8,11 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from sfsgl_cli.model.arrays import Index, Vector
+from sfsgl_cli.model.arrays import Index, Matrix, Vector
 
 ZERO_CELSIUS = 273.15
 SILICON_CAPACITY, COPPER_CAPACITY, INTERFACE_CAPACITY = 1.75e6, 3.55e6, 4.0e6
 """HotSpot's default heat capacities, in J/(m^3 K)."""
+SECONDARY_PARTS = ("metal", "c4", "sub", "solder", "pcb")
+"""The layers of the secondary heat path, from the die outward. A stack from a layer file has only the last three."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,19 @@ class Layer:
 
 
 @dataclass(frozen=True)
+class Secondary:
+    """The way out through the package's substrate, its solder balls and the board, which are square."""
+
+    layers: tuple[Layer, ...]
+    """Of the `SECONDARY_PARTS`."""
+    substrate_side: float
+    solder_side: float
+    board_side: float
+    convection: float
+    convection_capacity: float
+
+
+@dataclass(frozen=True)
 class Package:
     """The square heat spreader and heat sink, and the convection resistance from sink to air."""
 
@@ -49,6 +64,7 @@ class Package:
     convection: float = 0.1
     convection_capacity: float = 140.4
     """In J/K."""
+    secondary: Secondary | None = None
 
 
 @dataclass(frozen=True)
@@ -59,12 +75,28 @@ class Die:
     rows: int
     columns: int
     thicknesses: tuple[float, ...]
-    """Of every layer, the spreader and the sink last."""
+    """Of every layer on the way to the sink, the spreader and the sink last."""
     floorplans: tuple[tuple[Block, ...], ...]
     powered: tuple[bool, ...]
     from_layer_file: bool = False
     map_mode: str = "center"
     """How HotSpot's `.steady` file takes a block's temperature from its cells."""
+    secondary: tuple[float, ...] = ()
+    """The thicknesses of the secondary path's layers, from the die outward. Their numbers follow the sink's."""
+
+    @property
+    def layer_count(self) -> int:
+        return len(self.thicknesses) + len(self.secondary)
+
+    @property
+    def hotspot_order(self) -> list[int]:
+        """The layers as HotSpot's files list them: from the board to the sink."""
+        return [*reversed(range(len(self.thicknesses), self.layer_count)), *range(len(self.thicknesses))]
+
+    @property
+    def depths(self) -> Vector:
+        """Of each layer's nodes, which lie on the face that is farthest from the sink."""
+        return np.append(np.cumsum([0, *self.thicknesses[:-1]]), -np.cumsum(self.secondary))
 
     @property
     def cell_size(self) -> tuple[float, float]:
@@ -82,11 +114,28 @@ class Die:
 
     def block_labels(self) -> list[tuple[int, Block, str]]:
         """Every layer's blocks, each with its layer and its name in HotSpot's files of temperatures."""
-        own = len(self.thicknesses) - 2
-        prefixes = [f"layer_{k}_" for k in range(own)] if self.from_layer_file else ["", "iface_"]
-        plans = [*self.floorplans[:own], self.floorplans[own - 1], self.floorplans[own - 1]]
-        layers = enumerate(zip([*prefixes, "hsp_", "hsink_"], plans))
-        return [(layer, block, prefix + block.name) for layer, (prefix, plan) in layers for block in plan]
+        own, before = len(self.thicknesses) - 2, len(self.secondary)
+        prefixes = [f"layer_{before + k}_" for k in range(own)] if self.from_layer_file else ["", "iface_"]
+        prefixes += ["hsp_", "hsink_", *(f"{part}_" for part in SECONDARY_PARTS[len(SECONDARY_PARTS) - before :])]
+        plans = [*self.floorplans[:own], *[self.floorplans[own - 1]] * 2, *[self.floorplans[0]] * before]
+        return [(layer, block, prefixes[layer] + block.name) for layer in self.hotspot_order for block in plans[layer]]
+
+    def cells_read(self, block: Block) -> Index:
+        """Those that HotSpot takes a block's temperature from: all that it touches, or the four at its centre."""
+        rows, columns = (np.unique(side) for side in np.divmod(self.overlap(block)[0], self.columns))
+        if self.map_mode == "center":
+            rows, columns = (side[[(len(side) - 1) // 2, len(side) // 2]] for side in (rows, columns))
+        return (rows[:, None] * self.columns + columns).ravel()
+
+    def block_temperature(self, cells: Matrix) -> Vector:
+        """From a row for each of `cells_read`, which all count alike."""
+        return (
+            cells.min(axis=0)
+            if self.map_mode == "min"
+            else cells.max(axis=0)
+            if self.map_mode == "max"
+            else cells.mean(axis=0)
+        )
 
     def overlap(self, block: Block) -> tuple[Index, Vector]:
         """The cells (`row * columns + column`) that a block covers, and the area that it covers of each."""
@@ -115,7 +164,8 @@ class Thermal:
         thicknesses, powered = tuple(map(float, die["thicknesses"])), tuple(map(bool, die["powered"]))
         hotspot = bool(die["from_layer_file"]), str(die["map_mode"])
         gridded = Block(**die["outline"]), int(die["rows"]), int(die["columns"])
-        return Thermal(float(stored["ambient"]), Die(*gridded, thicknesses, plans, powered, *hotspot))
+        secondary = tuple(map(float, die.get("secondary", ())))
+        return Thermal(float(stored["ambient"]), Die(*gridded, thicknesses, plans, powered, *hotspot, secondary))
 
 
 def _overlap(start: float, length: float, pitch: float, count: int) -> tuple[Index, Vector]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,16 +13,11 @@ from sfsgl_cli.model.names import Names
 from sfsgl_cli.model.netlist import GROUND, Branches, Loads, Netlist
 from sfsgl_cli.model.thermal import Block, Die, Layer, Package, Thermal
 from sfsgl_cli.model.waveform import TRACE, Waveform
+from sfsgl_cli.simulate.rims import Wire, rim_capacities, rim_labels, rim_names, rim_wires
 
-SIDES = ("west", "east", "north", "south")
-RIM_NAMES = [f"{part}_{side}" for part in ("spreader", "sink_inner", "sink_outer") for side in SIDES]
-"""The package beyond the die, in the order of HotSpot's `inode_0` to `inode_11`."""
-RIM_LABELS = [f"inode_{k}" for k in range(len(RIM_NAMES))]
 AMBIENT = "ambient"
 _LUMPING = 0.333
 """HotSpot's factor on every heat capacity, for lumping a distributed one at a single node."""
-
-_Wire = tuple[Index, Index, Vector]
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,35 +55,29 @@ class Stack:
 def die_of(stack: Stack) -> Die:
     layers = (*stack.layers, stack.package.spreader, stack.package.sink)
     thicknesses, floorplans, powered = zip(*((layer.thickness, layer.blocks, layer.powered) for layer in layers))
+    secondary = tuple(layer.thickness for layer in _every_layer(stack)[len(layers) :])
     hotspot = stack.from_layer_file, stack.map_mode
-    return Die(stack.outline, stack.rows, stack.columns, thicknesses, floorplans, powered, *hotspot)
+    return Die(stack.outline, stack.rows, stack.columns, thicknesses, floorplans, powered, *hotspot, secondary)
+
+
+def _every_layer(stack: Stack) -> tuple[Layer, ...]:
+    """By their numbers."""
+    package = stack.package
+    return *stack.layers, package.spreader, package.sink, *(package.secondary.layers if package.secondary else ())
 
 
 def thermal_netlist(stack: Stack, origin: str) -> Netlist:
-    package, die = stack.package, die_of(stack)
-    layers = (*stack.layers, package.spreader, package.sink)
+    package, die, layers = stack.package, die_of(stack), _every_layer(stack)
     cell = np.arange(len(layers) * die.rows * die.columns).reshape(len(layers), die.rows, die.columns)
-    (width, height), ambient = die.cell_size, cell.size + len(RIM_NAMES)
-    wires: list[_Wire] = []
-    for number, layer in enumerate(layers):
-        at, resistivity = cell[number], _resistivity(die, layer)
-        if layer.lateral:
-            half = resistivity / (2 * layer.thickness)
-            wires.append((at[:, :-1], at[:, 1:], (half[:, :-1] + half[:, 1:]) * width / height))
-            wires.append((at[:-1], at[1:], (half[:-1] + half[1:]) * height / width))
-        down = resistivity * layer.thickness / (width * height)
-        if number + 1 < len(layers):
-            wires.append((at, cell[number + 1], down))
-        else:
-            wires.append((at, np.array(ambient), down + package.convection * package.sink_side**2 / (width * height)))
-    wires += _rims(die, package, cell, ambient)
+    names = Names.of([*(name for k in range(len(layers)) for name in die.cell_names(k)), *rim_names(die), AMBIENT])
+    ambient = len(names) - 1
+    wires = _cell_wires(die, layers, package, cell, ambient) + rim_wires(die, package, cell, ambient)
     first, second, ohms = (
         np.concatenate([a.ravel() for a in side]) for side in zip(*(np.broadcast_arrays(*w) for w in wires))
     )
-    names = Names.of([*(name for k in range(len(layers)) for name in die.cell_names(k)), *RIM_NAMES, AMBIENT])
     source = Branches(Names.of(["Vambient"]), np.array([ambient]), np.array([GROUND]), np.array([stack.ambient]))
     resistors, loads = Branches.numbered("R", first, second, ohms), _block_loads(stack, die, len(names))
-    capacities = _capacities(die, layers, package)
+    capacities = _capacities(die, layers, package, cell)
     stores = np.flatnonzero(capacities)
     dynamics = Dynamics(Branches.numbered("C", stores, np.full(len(stores), GROUND), capacities[stores]))
     if timing := stack.timing:
@@ -98,31 +88,51 @@ def thermal_netlist(stack: Stack, origin: str) -> Netlist:
     return Netlist(names, resistors, source, loads, origin, Thermal(stack.ambient, die), dynamics=dynamics)
 
 
-def _capacities(die: Die, layers: tuple[Layer, ...], package: Package) -> Vector:
-    """Of the cells, and then of the rims. The sink's nodes share the convection's capacity by area."""
-    S, K, W, H = package.spreader_side, package.sink_side, die.outline.width, die.outline.height
+def _cell_wires(die: Die, layers: tuple[Layer, ...], package: Package, cell: Index, ambient: int) -> list[Wire]:
+    """Each layer's whole vertical resistance leads to the next one on the way to the sink."""
+    (width, height), order = die.cell_size, die.hotspot_order
+    toward_sink = dict(pairwise(order))
+    wires: list[Wire] = []
+    for number, layer in enumerate(layers):
+        at, resistivity = cell[number], _resistivity(die, layer)
+        if layer.lateral:
+            half = resistivity / (2 * layer.thickness)
+            wires.append((at[:, :-1], at[:, 1:], (half[:, :-1] + half[:, 1:]) * width / height))
+            wires.append((at[:-1], at[1:], (half[:-1] + half[1:]) * height / width))
+        down = resistivity * layer.thickness / (width * height)
+        if number in toward_sink:
+            wires.append((at, cell[toward_sink[number]], down))
+        else:
+            wires.append((at, np.array(ambient), down + package.convection * package.sink_side**2 / (width * height)))
+    if path := package.secondary:
+        wires.append((cell[-1], np.array(ambient), np.array(path.convection * path.board_side**2 / (width * height))))
+    return wires
+
+
+def _capacities(die: Die, layers: tuple[Layer, ...], package: Package, cell: Index) -> Vector:
+    """Of the cells, and then of the rims. The sink and the board spread their convection's capacity by area."""
     per_area = [
         layer.thickness * _by_area(die, layer, layer.capacity, lambda block: block.capacity) for layer in layers
     ]
-    per_area[-1] = per_area[-1] + package.convection_capacity / K**2
-    inner = np.repeat([(S + H) * max(S - W, 0.0) / 4, (S + W) * max(S - H, 0.0) / 4], 2)
-    spreader, sink = per_area[-2][0], per_area[-1][0]
-    rims = spreader * inner, sink * inner, np.full(4, sink * (K**2 - S**2) / 4)
-    return _LUMPING * np.concatenate([*(values * np.prod(die.cell_size) for values in per_area), *rims])
+    per_area[len(die.thicknesses) - 1] += package.convection_capacity / package.sink_side**2
+    if path := package.secondary:
+        per_area[-1] += path.convection_capacity / path.board_side**2
+    of_cells = (values * np.prod(die.cell_size) for values in per_area)
+    return _LUMPING * np.concatenate([*of_cells, rim_capacities(die, package, cell, per_area)])
 
 
 def _run(timing: Timing, die: Die, names: Names) -> Run:
     """Given by block, a cell starts at the mean of the blocks that cover it; or of its layer, if none does."""
     cells, start = die.rows * die.columns, timing.start
     if isinstance(start, dict):
-        heat, area = np.zeros((2, len(die.thicknesses), cells))
+        heat, area = np.zeros((2, die.layer_count, cells))
         for layer, block, label in die.block_labels():
             covered, areas = die.overlap(block)
             heat[layer, covered] += areas * start[label.lower()]
             area[layer, covered] += areas
         means = np.broadcast_to(heat.sum(axis=1, keepdims=True) / area.sum(axis=1, keepdims=True), heat.shape)
         by_cell = np.divide(heat, area, out=means.copy(), where=area > 0)
-        kelvin = np.append(by_cell, [start[label] for label in RIM_LABELS])
+        kelvin = np.append(by_cell, [start[label] for label in rim_labels(die)])
     else:
         kelvin = np.full(len(names) - 1, start)
     nodes = Names(names.text[: names.starts[-2]], names.starts[:-1])  # all but the ambient
@@ -145,30 +155,6 @@ def _by_area(die: Die, layer: Layer, default: float, own: Callable[[Block], floa
             covered[cells] += areas / np.prod(die.cell_size)
             total[cells] += areas / np.prod(die.cell_size) * value
     return total / np.maximum(covered, 1) + default * np.maximum(1 - covered, 0)
-
-
-def _rims(die: Die, package: Package, cell: Index, ambient: int) -> list[_Wire]:
-    """S and K are the sides of the spreader and the sink; W is the die's extent toward a side, and H along it."""
-    S, K, spreader, sink = package.spreader_side, package.sink_side, package.spreader, package.sink
-    spreader_sheet, sink_sheet = (1 / (layer.conductivity * layer.thickness) for layer in (spreader, sink))
-    to_air = sink.thickness / sink.conductivity + package.convection * K**2
-    wires = []
-    for side, edge in enumerate([cell[:, :, 0], cell[:, :, -1], cell[:, 0], cell[:, -1]]):
-        turn = 1 if side < 2 else -1
-        (W, H), (toward, along) = (die.outline.width, die.outline.height)[::turn], die.cell_size[::turn]
-        rim, inner, outer = (cell.size + side + 4 * ring for ring in range(3))
-        overhang = max(S - W, 0.0)
-        squares = toward / along / 2 + edge.shape[1] * overhang / (S + 3 * H)
-        wires += [(edge[-2], rim, squares * spreader_sheet), (edge[-1], inner, squares * sink_sheet)]
-        wires.append((inner, outer, (overhang / (3 * S + H) + (K - S) / (K + 3 * S)) * sink_sheet))
-        if (area := (S + H) * overhang / 4) > 0:
-            wires += [
-                (rim, inner, spreader.thickness / (spreader.conductivity * area)),
-                (inner, ambient, to_air / area),
-            ]
-        if K > S:
-            wires.append((outer, ambient, to_air / ((K**2 - S**2) / 4)))
-    return [(np.asarray(a), np.asarray(b), np.asarray(ohms)) for a, b, ohms in wires]
 
 
 def _block_loads(stack: Stack, die: Die, size: int) -> Loads:

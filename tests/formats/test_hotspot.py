@@ -90,7 +90,9 @@ def test_an_overlap_conducts_only_once(sfsgl):
 @pytest.mark.parametrize(
     ("files", "message"),
     [
-        ({"c": "\n-model_secondary 1"}, "c:2: -model_secondary turns on the secondary heat path"),
+        ({"c": "-model_secondary 1\n-s_sub 0.015"}, r"d.flp:2: the die, 20 mm wide, is larger than its substrate"),
+        ({"c": "-model_secondary 1\n-s_pcb 0.02"}, r"c:2: the solder \(21 mm\) is larger than the board"),
+        ({"c": "-model_secondary 1\n-r_convec_sec 0"}, "c:2: -r_convec_sec is 0, and must be positive"),
         ({"c": "-use_microfluidic_cooling 1"}, "microfluidic"),
         ({"c": "-leakage_used 1"}, "leakage"),
         ({"c": ""}, "no settings"),

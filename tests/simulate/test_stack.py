@@ -116,3 +116,36 @@ def test_finer_cells_add_less_than_half_of_the_estimate_in_a_corner_at_an_edge_a
     coarse = one_die([Block("speck", 0.0002, 0.0002, left, bottom)], 8)
     added = hottest(replace(coarse, rows=80, columns=80)) - hottest(coarse)
     assert 0 < added < hidden_rise(coarse, die_of(coarse))[0] / 2
+
+
+def steady(path):
+    return {name: float(kelvin) for name, kelvin in map(str.split, Path(path).read_text().splitlines())}
+
+
+@pytest.mark.parametrize("config", ["secondary"])
+def test_duo_with_each_of_hotspots_models(sfsgl, data, config):
+    duo = data / "hotspot/duo"
+    options = "--power", duo / "duo.ptrace", "--hotspot-config", duo / f"{config}.config"
+    sfsgl("solve", duo / "duo.flp", *options, "-o", "a.steady")
+    ours, theirs = steady("a.steady"), steady(duo / f"{config}.steady")
+    assert list(ours) == list(theirs) and ours == pytest.approx(theirs, abs=0.0101)
+
+
+def test_the_secondary_path_of_a_layer_file_lies_in_parallel_with_the_sink(sfsgl):
+    write("a.flp", "top 0.01 0.01 0 0"), write("s.lcf", "0\nY\nY\n1e6\n0.01\n1e-4\na.flp\n")
+    sides = "".join(f"-s_{part} 0.01\n" for part in ("spreader", "sink", "sub", "solder", "pcb"))
+    config = write("c", sides + "-model_secondary 1\n-r_convec 20\n-r_convec_sec 3\n-ambient 300\n-init_temp 300")
+    options = "s.lcf", "--power", write("p", "top\n2"), "--hotspot-config", config, "--cells", "2x3"
+    sfsgl("solve", *options, "-o", "a.steady", "-o", "a.grid.steady")
+    up = (0.01 * 1e-4 + 1e-3 / 400 + 6.9e-3 / 400) / 1e-4 + 20
+    down = (0.5 * 1e-3 + 0.06 * 9.4e-4 + 0.333 * 2e-3) / 1e-4 + 3
+    rise, found = 2 / (1 / up + 1 / down), steady("a.steady")
+    assert list(found)[:6] == ["pcb_top", "solder_top", "sub_top", "layer_3_top", "hsp_top", "hsink_top"]
+    assert (found["layer_3_top"], found["pcb_top"]) == pytest.approx((300 + rise, 300 + rise * 3 / down), abs=0.006)
+    assert last_numbers("a.grid.steady")[::6] == list(found.values())[:6]
+    by_area = 1e6 * 1e-4 + 3.55e6 * 7.9e-3 + 1.6e6 * 1e-3 + 2.1e6 * 9.4e-4 + 1.32e6 * 2e-3
+    stored = load("s.lcf", hotspot_config=config).circuit.capacitors.values.sum()
+    assert stored == pytest.approx(0.333 * (1e-4 * by_area + 2 * 140.4))
+    write("c", config.read_text() + "\n-init_file a.steady")
+    sfsgl("solve", *options, "--transient", "--step", "10s", "-o", "a.ttrace")
+    assert float(Path("a.ttrace").read_text().split()[-1]) == pytest.approx(300 + rise, abs=0.011)

@@ -23,24 +23,29 @@ DEFAULTS = {
 }
 _PARTS = ("chip", "interface", "spreader", "sink")
 _NOT_MODELLED = {
-    "model_secondary": "the secondary heat path",
     "use_microfluidic_cooling": "microfluidic cooling",
     "leakage_used": "the temperature-leakage loop",
     "package_model_used": "the detailed package and fan model",
 }
 _ON, _OFF = ("1", "1.0", "on", "true"), ("0", "0.0", "off", "false")
 _CHOICES = {"model_type": ("grid", "block"), "detailed_3d": _ON + _OFF, "block_omit_lateral": _ON + _OFF}
+_CHOICES["model_secondary"] = _ON + _OFF
+SECONDARY_DEFAULTS = {
+    **{"t_metal": 1e-5, "t_c4": 1e-4, "s_sub": 0.021, "t_sub": 1e-3, "s_solder": 0.021, "t_solder": 9.4e-4},
+    **{"s_pcb": 0.1, "t_pcb": 2e-3, "r_convec_sec": 1.0},
+}
+"""These are checked only where the secondary path is on."""
 _FILES = ("grid_layer_file", "materials_file")
 _KNOWN = [*DEFAULTS, *_NOT_MODELLED, *(f"material_{part}" for part in _PARTS), *_CHOICES, *_FILES, "grid_map_mode"]
-_OF_TIME = [*(f"p_{part}" for part in _PARTS), "c_convec", "init_file", "init_temp", "sampling_intvl"]
-_KNOWN += _OF_TIME
+_OF_TIME = [*(f"p_{part}" for part in _PARTS), "c_convec", "c_convec_sec", "init_file", "init_temp", "sampling_intvl"]
+_KNOWN += [*_OF_TIME, *SECONDARY_DEFAULTS]
 _HARMLESS = re.compile(
     r"(grid_)?(steady|transient)_file|base_proc_freq|dtm_used|thermal_threshold|"
     r"wrap_l2|l2_label|model_rim|rim_thickness|compact_ratio|n_orients|p0|davg|kmoves|rcool|rreject|nmax|lambda[atw]|"
-    r"[rc]_convec_sec|[nts]_(metal|c4|sub|solder|pcb)|leakage_mode|package_config_file|"
+    r"[ns]_(metal|c4)|n_(sub|solder|pcb)|leakage_mode|package_config_file|"
     r"pumping_pressure|pump_internal_res|inlet_temperature|(coolant|wall)_material|htc"
 )
-"""Keys of outputs, of the floorplanner, and of the models that must be switched off."""
+"""Keys of outputs, of the floorplanner, of the models that must be switched off, and that HotSpot never uses."""
 
 
 def number(text: str, where: str, what: str, least: float | None = None) -> float:

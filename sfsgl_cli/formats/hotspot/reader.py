@@ -18,11 +18,12 @@ from sfsgl_cli.formats.hotspot.files import (
     read_materials,
     read_trace_and_order,
 )
+from sfsgl_cli.formats.hotspot.package import layer_of, package_of
 from sfsgl_cli.formats.hotspot.timing import read_timing
 from sfsgl_cli.formats.text import content_lines, suffix_of
 from sfsgl_cli.model.netlist import Loads, Netlist
 from sfsgl_cli.model.quantity import parse_shape
-from sfsgl_cli.model.thermal import COPPER_CAPACITY, INTERFACE_CAPACITY, SILICON_CAPACITY, Layer, Package
+from sfsgl_cli.model.thermal import Layer
 from sfsgl_cli.runtime.errors import InputError, excerpt
 from sfsgl_cli.runtime.findings import report
 from sfsgl_cli.runtime.limits import enforce, require_memory
@@ -30,7 +31,6 @@ from sfsgl_cli.simulate.coarseness import RESOLVED_CELLS, hidden_rise
 from sfsgl_cli.simulate.stack import Stack, die_of, thermal_netlist
 
 MAP_MODES = ("center", "avg", "min", "max")
-_CAPACITIES = {"chip": SILICON_CAPACITY, "interface": INTERFACE_CAPACITY}
 
 
 def read_stack(
@@ -46,7 +46,7 @@ def read_stack(
 
 
 def netlist_of(stack: Stack, origin: str, has_power: bool = True) -> Netlist:
-    size = (len(stack.layers) + 2) * stack.rows * stack.columns
+    size = die_of(stack).layer_count * stack.rows * stack.columns
     enforce("ELEMENTS", 3 * size, f"{origin}: the element count of {stack.rows} by {stack.columns} cells")
     require_memory(900 * size, f"{origin}: a model of {size:,} cells")
     netlist = thermal_netlist(stack, origin)
@@ -82,14 +82,11 @@ def load_stack(
     else:
         plans = [read_floorplan(path)]
         plain = tuple(replace(block, resistivity=None, capacity=None) for block in plans[0].blocks)
-        chip = replace(_layer_of(config, "chip", waiting), blocks=plans[0].blocks, powered=True)
-        layers = [chip, replace(_layer_of(config, "interface", waiting), blocks=plain)]
+        chip = replace(layer_of(config, "chip", waiting), blocks=plans[0].blocks, powered=True)
+        layers = [chip, replace(layer_of(config, "interface", waiting), blocks=plain)]
     waiting += [problem for plan in plans for problem in plan.capacity_problems]
-    _check_package(plans[0], config)
+    package = package_of(config, plans[0], bool(layer_files), waiting)
     _report_departures(config, layers, plans)
-    spreader, sink = (_layer_of(config, part, waiting) for part in ("spreader", "sink"))
-    convection = values["r_convec"], config.capacity("c_convec", Package.convection_capacity, waiting)
-    package = Package(values["s_spreader"], spreader, values["s_sink"], sink, *convection)
     rows, columns = parse_shape(cells, "--cells") if cells else (int(values["grid_rows"]), int(values["grid_cols"]))
     blocks = [block.name for layer in layers if layer.powered for block in layer.blocks]
     watts, order = read_trace_and_order(power, blocks) if power else (np.zeros((1, len(blocks))), ())
@@ -102,11 +99,6 @@ def load_stack(
     timing, start_files = read_timing(config, config_path, die_of(stack), (watts, order), waiting)
     files += [*config.files, *passed_over, *start_files]
     return replace(stack, timing=timing), list(dict.fromkeys(filter(None, files)))
-
-
-def _layer_of(config: Config, part: str, problems: list[str]) -> Layer:
-    capacity = config.capacity(f"p_{part}", _CAPACITIES.get(part, COPPER_CAPACITY), problems)
-    return Layer(config.values[f"t_{part}"], config.values[f"k_{part}"], capacity=capacity)
 
 
 def _layer_files(path: Path, config: Config, config_path: Path | None) -> list[Path]:
@@ -210,17 +202,3 @@ def _check_extent(first: Floorplan, plan: Floorplan, where: str) -> None:
     if np.abs(a - b).max() > ROUNDING * a[:2].max():
         ours, theirs = ("{:g} by {:g} mm at ({:g}, {:g})".format(*1e3 * box) for box in (b, a))
         raise InputError(f"{where}: the layers differ in extent: {plan.path} covers {ours}, and {first.path} {theirs}.")
-
-
-def _check_package(plan: Floorplan, config: Config) -> None:
-    spreader, sink = config.values["s_spreader"], config.values["s_sink"]
-    for axis, side in enumerate((plan.outline.width, plan.outline.height)):
-        if side > spreader * (1 + 1e-9):
-            setting = config.where.get("s_spreader", "the default")
-            raise InputError(
-                f"{plan.farthest(axis)}: the die, {1e3 * side:g} mm {('wide', 'high')[axis]}, is larger than its "
-                f"spreader of {1e3 * spreader:g} mm ({setting}). Sizes are in metres; raise -s_spreader."
-            )
-    if spreader > sink:
-        where = config.where.get("s_sink") or config.where["s_spreader"]
-        raise InputError(f"{where}: the spreader ({1e3 * spreader:g} mm) is larger than the sink ({1e3 * sink:g} mm).")

@@ -8,7 +8,8 @@ from sfsgl_cli.model.arrays import Matrix
 from sfsgl_cli.model.thermal import Die
 from sfsgl_cli.runtime.errors import InputError, excerpt, some
 from sfsgl_cli.runtime.findings import withheld
-from sfsgl_cli.simulate.stack import RIM_LABELS, Timing
+from sfsgl_cli.simulate.rims import rim_labels
+from sfsgl_cli.simulate.stack import Timing
 
 DEFAULT_INTERVAL, DEFAULT_START = 3.333e-6, 333.15
 """HotSpot's: 10,000 cycles at 3 GHz, and 60 C."""
@@ -29,7 +30,7 @@ def read_timing(
             if len(files) != 1:
                 cause = "there are two different files named" if files else "there is no file"
                 raise InputError(f"{config.where['init_file']}: {cause} {excerpt(name)}, beside the config or here.")
-            start = _read_temperatures(files[0], [*(label for _, _, label in die.block_labels()), *RIM_LABELS])
+            start = _read_temperatures(files[0], [*(label for _, _, label in die.block_labels()), *rim_labels(die)])
         elif "init_temp" in config.words:
             start = _setting(config, "init_temp")
     except InputError as error:

@@ -10,15 +10,16 @@ from sfsgl_cli.model.names import Names
 from sfsgl_cli.model.results import Solution
 from sfsgl_cli.model.thermal import Block, Die
 from sfsgl_cli.runtime.errors import InputError
-from sfsgl_cli.simulate.stack import RIM_LABELS, RIM_NAMES, Stack
+from sfsgl_cli.simulate.rims import rim_labels, rim_names
+from sfsgl_cli.simulate.stack import Stack
 
 
 def write_steady(path: Path, solution: Solution) -> None:
     """`F.grid.steady` has every cell, in the form of version 7; any other `F.steady` has the blocks."""
     design = solution.grid.design
     die = design.thermal.die if design.thermal else None
-    names = [name for layer in range(len(die.thicknesses)) for name in die.cell_names(layer)] if die else []
-    found = design.names.find(Names.of([*names, *RIM_NAMES]))
+    names = [name for layer in range(die.layer_count) for name in die.cell_names(layer)] if die else []
+    found = design.names.find(Names.of(names + rim_names(die) if die else []))
     if die is None or np.any(found < 0):
         raise InputError(f"{path}: HotSpot's forms need a floorplan, or a whole model learned from one. Write a .csv.")
     cells, rims = (
@@ -26,22 +27,21 @@ def write_steady(path: Path, solution: Solution) -> None:
         solution.value[found[len(names) :]],
     )
     if ".grid.steady" in path.name.lower():
-        layers = ("".join(f"{k}\t{kelvin:.2f}\n" for k, kelvin in enumerate(layer.ravel().tolist())) for layer in cells)
+        layers = (
+            "".join(f"{k}\t{kelvin:.2f}\n" for k, kelvin in enumerate(layer.ravel().tolist()))
+            for layer in cells[die.hotspot_order]
+        )
         write_text(path, (f"Layer {number}:\n{text}" for number, text in enumerate(layers)))
         return
     lines = [
         f"{label}\t{block_temperature(die, block, cells[layer]):.2f}\n" for layer, block, label in die.block_labels()
     ]
-    write_text(path, lines + [f"{label}\t{kelvin:.2f}\n" for label, kelvin in zip(RIM_LABELS, rims)])
+    write_text(path, lines + [f"{label}\t{kelvin:.2f}\n" for label, kelvin in zip(rim_labels(die), rims)])
 
 
 def block_temperature(die: Die, block: Block, layer: Matrix) -> float:
-    """As HotSpot takes it: every cell that the block touches counts alike."""
-    rows, columns = np.divmod(die.overlap(block)[0], die.columns)
-    touched = layer[rows.min() : rows.max() + 1, columns.min() : columns.max() + 1]
-    if die.map_mode == "center":
-        touched = touched[np.ix_(*([(size - 1) // 2, size // 2] for size in touched.shape))]
-    return float(touched.min() if die.map_mode == "min" else touched.max() if die.map_mode == "max" else touched.mean())
+    """As HotSpot takes it, from the rows and columns of its layer."""
+    return float(die.block_temperature(layer.ravel()[die.cells_read(block)]))
 
 
 def write_stack(path: Path, stack: Stack) -> tuple[Path, Path]:

@@ -91,7 +91,7 @@ def _lengths_in_mm(grid: Grid, edges: Edges) -> Vector:
     if die is None:
         return np.full(len(edges.kind), np.nan)
     places = places_of(grid.design)
-    depth_of = {f"t{layer}": depth for layer, depth in enumerate(np.cumsum([0, *die.thicknesses]))}
+    depth_of = {f"t{layer}": depth for layer, depth in enumerate(die.depths)}
     z = np.array([*(depth_of.get(layer, np.nan) for layer in places.layers), np.nan])[places.layer]
     points = np.vstack([np.column_stack([places.x, places.y, z]), np.full(3, np.nan)])
     lengths = 1e3 * np.linalg.norm(points[edges.first] - points[edges.second], axis=1)

@@ -27,13 +27,13 @@ def data():
 
 @pytest.fixture
 def sfsgl(tmp_path, monkeypatch):
-    """Run the command in an empty folder, and check its exit status."""
+    """Run the command in an empty folder, and check its exit status unless that is None."""
     monkeypatch.chdir(tmp_path)
 
     def run(*arguments, status=0):
         result = CliRunner().invoke(cli, list(map(str, arguments)), catch_exceptions=False)
         set_threads(None)
-        assert result.exit_code == status, result.output
+        assert status in (result.exit_code, None), result.output
         return result
 
     return run

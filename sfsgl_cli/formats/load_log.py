@@ -106,11 +106,5 @@ def _with_new_loads(design: Design, labels: Names, load: Index, node: Index) -> 
     is_kept[load[~is_new]] = True
     kept, zeros = old.take(is_kept), np.zeros(count)
     spread = sp.csc_matrix((design.load_signs()[nodes], nodes, np.arange(count + 1)), shape=(len(design.names), count))
-    loads = Loads(
-        Names.join([kept.names, labels.take(is_new)]),
-        sp.hstack([kept.spread, spread], format="csc"),
-        np.append(kept.nominal, zeros),
-        np.append(kept.peak, zeros + 1),
-        waves=kept.waves,
-    )
+    loads = kept.followed_by(Loads(labels.take(is_new), spread, zeros, zeros + 1))
     return loads, np.where(is_new, len(kept) + np.cumsum(is_new) - 1, np.append(np.cumsum(is_kept) - 1, -1)[load])

@@ -66,6 +66,13 @@ class Loads:
         waves = {new: self.waves[old] for new, old in enumerate(kept) if old in self.waves}
         return Loads(self.names.take(chosen), self.spread[:, chosen], *values, waves)
 
+    def followed_by(self, more: Loads) -> Loads:
+        pairs = (self.nominal, more.nominal), (self.peak, more.peak), (self.reverse_peak, more.reverse_peak)
+        nominal, peak, reverse = (np.append(*pair) for pair in pairs)
+        waves = self.waves | {len(self) + k: wave for k, wave in more.waves.items()}
+        spread = sp.hstack([self.spread, more.spread], format="csc")
+        return Loads(Names.join([self.names, more.names]), spread, nominal, peak, reverse, waves)
+
     def renumbered(self, new: Index, size: int) -> Loads:
         """The same loads with name `i` now at `new[i]`; what was injected at a name that maps to -1 goes."""
         entries = self.spread.tocoo()

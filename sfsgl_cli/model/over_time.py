@@ -49,6 +49,9 @@ def findings_over_time(grid: Grid, design: Design, row: Index, is_simulated: boo
             announce(finding)
     with recorded() as findings:
         _check_storage(grid)
+        if is_simulated and design.thermal and design.thermal.leaks:
+            message = "as in HotSpot, a simulation over time leaves out the leakage. 'verify --dynamic' includes it."
+            report("leakage-left-out", grid.origin, message)
     return (*kept, *findings)
 
 

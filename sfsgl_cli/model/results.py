@@ -93,6 +93,17 @@ class Interval:
     """How many nodes have the limit within their own intervals."""
 
 
+@dataclass(frozen=True)
+class Leakage:
+    """What a floorplan's leakage adds to its result."""
+
+    watts: float
+    """The most that the blocks leak together. The worst cases include it."""
+    lower_total: float
+    """The largest rise that a workload is known to cause, with the loop closed."""
+    runs_away: bool
+
+
 @dataclass(frozen=True, eq=False)
 class NetResult:
     name: str
@@ -118,6 +129,12 @@ class NetResult:
     worst_total: float | None = None
     over_time: OverTime | None = None
     interval: Interval | None = None
+    leakage: Leakage | None = None
+
+    @property
+    def runs_away(self) -> bool:
+        """That fails with any limit, and with none."""
+        return self.leakage is not None and self.leakage.runs_away
 
     @property
     def total_drop(self) -> float:
@@ -134,6 +151,8 @@ class NetResult:
         """What must be over the limit for a failure."""
         if self.interval:
             return self.interval.low
+        if self.leakage:
+            return self.leakage.lower_total
         return self.over_time.lower_total if self.over_time else self.total_drop
 
     @property
@@ -143,12 +162,14 @@ class NetResult:
     @property
     def passed(self) -> bool | None:
         """Whether the limit is kept. Sign off on the whole verification's verdict, which also weighs the doubts."""
+        if self.runs_away:
+            return False
         return None if self.limit is None else self.highest <= self.limit
 
     @property
     def is_undecided(self) -> bool:
-        """The limit lies within a learned grid's interval, or between the two bounds of a worst case over time."""
-        return self.limit is not None and self.lowest <= self.limit < self.highest
+        """The limit lies within a learned grid's interval, or between the two bounds of a worst case."""
+        return self.limit is not None and not self.runs_away and self.lowest <= self.limit < self.highest
 
     @property
     def may_pass(self) -> bool | None:

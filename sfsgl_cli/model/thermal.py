@@ -7,8 +7,9 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
-from sfsgl_cli.model.arrays import Index, Matrix, Vector
+from sfsgl_cli.model.arrays import Index, Matrix, Sparse, Vector
 
 ZERO_CELSIUS = 273.15
 SILICON_CAPACITY, COPPER_CAPACITY, INTERFACE_CAPACITY = 1.75e6, 3.55e6, 4.0e6
@@ -112,6 +113,21 @@ class Die:
         uses = Counter(block.name.lower() for _, block in blocks)
         return [(k, block, block.name + f"@layer{k}" * (uses[block.name.lower()] > 1)) for k, block in blocks]
 
+    def block_shares(self) -> Sparse:
+        """Cells, counted through the layers, by powered blocks: the share of the block's area that is in the cell."""
+        rows, shares, cells = [np.zeros(0, np.int64)], [np.zeros(0)], self.rows * self.columns
+        for layer, block, _ in self.powered_blocks():
+            covered, areas = self.overlap(block)
+            rows.append(layer * cells + covered)
+            shares.append(areas / areas.sum())
+        starts, shape = np.cumsum([len(part) for part in rows]), (self.layer_count * cells, len(rows) - 1)
+        return sp.csc_matrix((np.concatenate(shares), np.concatenate(rows), starts), shape=shape)
+
+    def names_of(self, cells: Index) -> list[str]:
+        """Of cells that are counted through the layers."""
+        places = np.unravel_index(cells, (self.layer_count, self.rows, self.columns))
+        return [f"t{layer}_{row}_{column}" for layer, row, column in zip(*(side.tolist() for side in places))]
+
     def block_labels(self) -> list[tuple[int, Block, str]]:
         """Every layer's blocks, each with its layer and its name in HotSpot's files of temperatures."""
         own, before = len(self.thicknesses) - 2, len(self.secondary)
@@ -150,6 +166,8 @@ class Die:
 class Thermal:
     ambient: float
     die: Die | None = None
+    leaks: bool = False
+    """Whether each powered block adds leakage that grows with its temperature."""
 
     def to_json(self) -> dict[str, Any]:
         """A block's heat capacity is not stored: decks have it in their capacitors."""
@@ -165,7 +183,11 @@ class Thermal:
         hotspot = bool(die["from_layer_file"]), str(die["map_mode"])
         gridded = Block(**die["outline"]), int(die["rows"]), int(die["columns"])
         secondary = tuple(map(float, die.get("secondary", ())))
-        return Thermal(float(stored["ambient"]), Die(*gridded, thicknesses, plans, powered, *hotspot, secondary))
+        return Thermal(
+            float(stored["ambient"]),
+            Die(*gridded, thicknesses, plans, powered, *hotspot, secondary),
+            bool(stored.get("leaks")),
+        )
 
 
 def _overlap(start: float, length: float, pitch: float, count: int) -> tuple[Index, Vector]:

@@ -10,7 +10,7 @@ from sfsgl_cli.runtime.findings import Finding
 
 VERDICTS = {True: "PASS", False: "FAIL", None: "NO LIMIT"}
 _WORDS = {"pass": "PASS", "fail": "FAIL", "inconclusive": "INCONCLUSIVE", "none": "NO LIMIT"}
-_BESIDE_THE_VERDICT = ("static-check", "coarse-cells")
+_BESIDE_THE_VERDICT = ("static-check", "coarse-cells", "detailed-3d")
 """Notes that say what a pass does not cover."""
 
 
@@ -96,6 +96,8 @@ def _highest(part: Summary) -> float:
 
 def verdict_line(summary: Summary) -> str:
     units, net = units_of(summary), _nearest_its_limit(summary)
+    if net.get("leakage", {}).get("runs_away"):
+        return f"{_word(summary)}: thermal runaway. Under these budgets, leakage can leave no steady temperature"
     quantity = units.quantity + " over time" * summary.get("dynamic", False)
     line = f"{_word(summary)}: worst {quantity} {units.level(_total(net), base_of(net))}"
     line += f" at {net.get('total_node', net['worst_node'])}" + ("" if units.thermal else f" (net {net['name']})")
@@ -135,6 +137,9 @@ def net_lines(summary: Summary, net: Summary) -> list[str]:
     ]
     if summary.get("dynamic"):
         lines += _over_time_lines(units, net)
+    if leakage := net.get("leakage"):
+        watts, reached = units.load(leakage["watts"]), units.level(leakage["lower_total"], base_of(net))
+        lines.append(f"Leakage of up to {watts} is included. With its own leakage, a workload reaches {reached}")
     if net["standing_drop"]:
         lines.append(f"With no load on, nodes are up to {units.difference(net['standing_drop'])} off; that is included")
     if interval := _interval(units, net, net):

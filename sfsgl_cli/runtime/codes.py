@@ -21,12 +21,12 @@ _WARNINGS = """
     unused-data unused-setting zero-budget
 """
 _DOUBTS = """
-    ambiguous-file columns-off control-script current-scale interval-lost limit-in-interval limit-undecided net-unclear
-    no-lateral not-fit several-temperatures storage-unknown supply-assumed supply-without-grid thin-margin unknown-key
-    unknown-option unknown-parameter unused-layer-file
+    ambiguous-file columns-off control-script current-scale interval-lost leakage-left-out limit-in-interval
+    limit-undecided net-unclear no-lateral not-fit runaway-possible several-temperatures storage-unknown supply-assumed
+    supply-without-grid thermal-runaway thin-margin unknown-key unknown-option unknown-parameter unused-layer-file
 """
 
-NEVER_WAIVED = ("limit-in-interval", "limit-undecided")
+NEVER_WAIVED = ("limit-in-interval", "limit-undecided", "runaway-possible", "thermal-runaway")
 """Accepting one of these would pass a chip whose bound is over the limit."""
 
 OF_DC_ALONE = (

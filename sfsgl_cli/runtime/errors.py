@@ -1,4 +1,4 @@
-"""The two ways a run fails on purpose, and the logger that carries warnings."""
+"""The ways a run fails on purpose, and the logger that carries warnings."""
 
 import logging
 import threading
@@ -17,6 +17,10 @@ class InputError(ValueError):
 
 class SolverError(RuntimeError):
     """A numerical step could not give an answer that can be trusted (exit status 3)."""
+
+
+class RunawayError(RuntimeError):
+    """Under the one workload that was to be solved, leakage leaves the chip no steady temperature (exit status 1)."""
 
 
 class Problems:
@@ -61,6 +65,8 @@ def describe_failure(error: BaseException) -> tuple[int, str]:
     """The exit status and the message for anything that stops a run."""
     if isinstance(error, InputError):
         return 2, str(error)
+    if isinstance(error, RunawayError):
+        return 1, str(error)
     if isinstance(error, KeyboardInterrupt):
         return 3, INTERRUPTED
     if isinstance(error, MemoryError):

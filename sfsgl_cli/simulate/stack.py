@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
-import scipy.sparse as sp
 
 from sfsgl_cli.model.arrays import Index, Matrix, Vector
 from sfsgl_cli.model.dynamics import Dynamics, Run, Start
@@ -50,6 +49,7 @@ class Stack:
     from_layer_file: bool = False
     map_mode: str = "center"
     timing: Timing | None = None
+    leaks: bool = False
 
 
 def die_of(stack: Stack) -> Die:
@@ -85,7 +85,7 @@ def thermal_netlist(stack: Stack, origin: str) -> Netlist:
         loads = replace(
             loads, waves={k: Waveform(TRACE, watts, interval=timing.interval) for k, watts in enumerate(timing.watts.T)}
         )
-    return Netlist(names, resistors, source, loads, origin, Thermal(stack.ambient, die), dynamics=dynamics)
+    return Netlist(names, resistors, source, loads, origin, Thermal(stack.ambient, die, stack.leaks), dynamics=dynamics)
 
 
 def _cell_wires(die: Die, layers: tuple[Layer, ...], package: Package, cell: Index, ambient: int) -> list[Wire]:
@@ -158,14 +158,7 @@ def _by_area(die: Die, layer: Layer, default: float, own: Callable[[Block], floa
 
 
 def _block_loads(stack: Stack, die: Die, size: int) -> Loads:
-    blocks = die.powered_blocks()
-    if not blocks:
-        return Loads.none(size)
-    covered = [die.overlap(block) for _, block, _ in blocks]
-    rows = np.concatenate(
-        [cells + layer * die.rows * die.columns for (layer, _, _), (cells, _) in zip(blocks, covered)]
-    )
-    shares = np.concatenate([areas / areas.sum() for _, areas in covered])
-    starts = np.cumsum([0, *(len(cells) for cells, _ in covered)])
-    spread = sp.csc_matrix((shares, rows, starts), shape=(size, len(blocks)))
-    return Loads(Names.of(name for _, _, name in blocks), spread, stack.mean_power, stack.peak_power)
+    names = Names.of(name for _, _, name in die.powered_blocks())
+    shares = die.block_shares()
+    shares.resize(size, len(names))
+    return Loads(names, shares, stack.mean_power, stack.peak_power)

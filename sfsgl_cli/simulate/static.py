@@ -1,12 +1,15 @@
 """The static solution with every load at its netlist value."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from sfsgl_cli.linalg.checked import factor_grid
 from sfsgl_cli.model.grid import Grid
+from sfsgl_cli.model.leakage import LeakageLoop
 from sfsgl_cli.model.results import Solution
-from sfsgl_cli.runtime.errors import InputError
-from sfsgl_cli.runtime.findings import report
+from sfsgl_cli.runtime.errors import InputError, RunawayError
+from sfsgl_cli.runtime.findings import merged, recorded, report
 
 
 def solve_static(grid: Grid) -> Solution:
@@ -16,10 +19,19 @@ def solve_static(grid: Grid) -> Solution:
     if len(design.loads) == 0 and grid.feed is None and grid.estimate is None:
         raise InputError(f"{grid.origin}: the grid has no loads, so every drop would be zero. Is the file complete?")
     factor, _ = factor_grid(grid)
-    change = design.by_name(factor.solve(design.injection @ design.loads.nominal))
-    standing = 0.0 if grid.feed is None else design.by_name(factor.solve(grid.feed))
+    change = factor.solve(design.injection @ design.loads.nominal)
+    standing = np.zeros(design.size) if grid.feed is None else factor.solve(grid.feed)
     if not np.all(np.isfinite(change)):
         raise InputError(f"{grid.origin}: the loads and resistances are too large to compute with.")
+    with recorded() as findings:
+        loop = LeakageLoop.of(grid)
+    if loop:
+        closed = loop.closed(factor.solve, (standing + change)[:, None])
+        if closed.runs_away[0]:
+            raise RunawayError(f"{grid.origin}: {loop.cause(design.loads.nominal, closed.watts[:, 0])}")
+        change = closed.rise[:, 0] - standing
+    change, standing = design.by_name(change), design.by_name(standing)
+    grid = replace(grid, findings=merged(grid.findings, findings)) if findings else grid
     return Solution(grid, design.supply + standing + change, np.abs(change), np.abs(standing + change))
 
 

@@ -94,7 +94,7 @@ def test_an_overlap_conducts_only_once(sfsgl):
         ({"c": "-model_secondary 1\n-s_pcb 0.02"}, r"c:2: the solder \(21 mm\) is larger than the board"),
         ({"c": "-model_secondary 1\n-r_convec_sec 0"}, "c:2: -r_convec_sec is 0, and must be positive"),
         ({"c": "-use_microfluidic_cooling 1"}, "microfluidic"),
-        ({"c": "-leakage_used 1"}, "leakage"),
+        ({"c": "-leakage_used 1\n-leakage_mode 1"}, "c:2: -leakage_mode 1 is HotLeakage"),
         ({"c": ""}, "no settings"),
         ({"c": "-k_chip 1,5"}, "c:1: .*decimal point"),
         ({"c": "-material_chip gold"}, "c:1: the material gold"),

@@ -122,7 +122,7 @@ def steady(path):
     return {name: float(kelvin) for name, kelvin in map(str.split, Path(path).read_text().splitlines())}
 
 
-@pytest.mark.parametrize("config", ["secondary"])
+@pytest.mark.parametrize("config", ["secondary", "leakage"])
 def test_duo_with_each_of_hotspots_models(sfsgl, data, config):
     duo = data / "hotspot/duo"
     options = "--power", duo / "duo.ptrace", "--hotspot-config", duo / f"{config}.config"

@@ -24,12 +24,11 @@ DEFAULTS = {
 _PARTS = ("chip", "interface", "spreader", "sink")
 _NOT_MODELLED = {
     "use_microfluidic_cooling": "microfluidic cooling",
-    "leakage_used": "the temperature-leakage loop",
     "package_model_used": "the detailed package and fan model",
 }
 _ON, _OFF = ("1", "1.0", "on", "true"), ("0", "0.0", "off", "false")
 _CHOICES = {"model_type": ("grid", "block"), "detailed_3d": _ON + _OFF, "block_omit_lateral": _ON + _OFF}
-_CHOICES["model_secondary"] = _ON + _OFF
+_CHOICES |= dict.fromkeys(("model_secondary", "leakage_used", "leakage_mode"), _ON + _OFF)
 SECONDARY_DEFAULTS = {
     **{"t_metal": 1e-5, "t_c4": 1e-4, "s_sub": 0.021, "t_sub": 1e-3, "s_solder": 0.021, "t_solder": 9.4e-4},
     **{"s_pcb": 0.1, "t_pcb": 2e-3, "r_convec_sec": 1.0},
@@ -42,7 +41,7 @@ _KNOWN += [*_OF_TIME, *SECONDARY_DEFAULTS]
 _HARMLESS = re.compile(
     r"(grid_)?(steady|transient)_file|base_proc_freq|dtm_used|thermal_threshold|"
     r"wrap_l2|l2_label|model_rim|rim_thickness|compact_ratio|n_orients|p0|davg|kmoves|rcool|rreject|nmax|lambda[atw]|"
-    r"[ns]_(metal|c4)|n_(sub|solder|pcb)|leakage_mode|package_config_file|"
+    r"[ns]_(metal|c4)|n_(sub|solder|pcb)|package_config_file|"
     r"pumping_pressure|pump_internal_res|inlet_temperature|(coolant|wall)_material|htc"
 )
 """Keys of outputs, of the floorplanner, of the models that must be switched off, and that HotSpot never uses."""
@@ -267,6 +266,10 @@ def read_config(path: Path, materials: Materials) -> Config:
             _read_setting(config, f"{path}:{line}", *text.split(None, 1))
         except InputError as error:
             problems.add(str(error))
+    if config.switch("leakage_used") and config.switch("leakage_mode"):
+        problems.add(
+            f"{config.where['leakage_mode']}: -leakage_mode 1 is HotLeakage, which is not modelled. Set it to 0."
+        )
     problems.raise_if_any()
     if (named := config.words.get("materials_file")) and not materials.known:
         config.files = find_named(named, path, config.where["materials_file"])

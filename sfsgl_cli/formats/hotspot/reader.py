@@ -98,7 +98,9 @@ def load_stack(
     files = [path, *layer_files, *(plan.path for plan in plans), power, config_path, materials_path]
     timing, start_files = read_timing(config, config_path, die_of(stack), (watts, order), waiting)
     files += [*config.files, *passed_over, *start_files]
-    return replace(stack, timing=timing), list(dict.fromkeys(filter(None, files)))
+    return replace(stack, timing=timing, leaks=bool(config.switch("leakage_used"))), list(
+        dict.fromkeys(filter(None, files))
+    )
 
 
 def _layer_files(path: Path, config: Config, config_path: Path | None) -> list[Path]:
@@ -122,14 +124,18 @@ def _layer_files(path: Path, config: Config, config_path: Path | None) -> list[P
 def _report_departures(config: Config, layers: list[Layer], plans: list[Floorplan]) -> None:
     """Say where HotSpot, given this config, would solve another model than ours."""
     if config.asks_for_blocks:
-        message = "the config asks for HotSpot's block model. The grid model is used; the two differ by a few kelvin."
+        message = (
+            "the config asks for HotSpot's block model, and the grid model is used. On HotSpot's first example, our "
+            "block temperatures differ from the block model's by -5.6 to +2.5 K."
+        )
         report("block-model", config.where["model_type"], message)
         if config.switch("block_omit_lateral"):
             message = "the config asks for no lateral flow in the die. Ours has it, which makes hot blocks much cooler."
             report("no-lateral", config.where["block_omit_lateral"], message)
     if config.switch("detailed_3d"):
         message = (
-            "HotSpot 7.0 adds half the convection resistance again under -detailed_3D on. We do not, nor does 6.0."
+            "under -detailed_3D on, HotSpot 7.0 adds half the convection resistance a second time, and can be tens of "
+            "kelvin hotter than these results, which stay near those of 6.0."
         )
         report("detailed-3d", config.where["detailed_3d"], message)
         return

@@ -88,6 +88,10 @@ def _net(result: Verification, net: NetResult) -> Summary:
         for node, row in zip(worst_nodes, rows):
             node |= {"drop_low": float(result.low[row]), "drop_high": float(result.high[row])}
         summary |= {"drop_low": net.interval.low, "drop_high": net.interval.high, "in_doubt": net.interval.in_doubt}
+    if net.leakage:
+        for node, row in zip(worst_nodes, rows):
+            node["lower_bound"] = float(result.lower[row])
+        summary["leakage"] = asdict(net.leakage)
     if wave := net.over_time:
         static = result.static_upper
         for node, row in zip(worst_nodes, rows):

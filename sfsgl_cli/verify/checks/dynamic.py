@@ -20,6 +20,7 @@ from sfsgl_cli.runtime.findings import withheld
 from sfsgl_cli.verify.all_nodes.nodes import nodes_and_thresholds
 from sfsgl_cli.verify.all_nodes.over_time import BoundingOverTime
 from sfsgl_cli.verify.checks.gathering import Gathering
+from sfsgl_cli.verify.checks.leakage import with_leakage
 from sfsgl_cli.verify.checks.static import check_static
 from sfsgl_cli.verify.request.budgets import Net
 from sfsgl_cli.verify.request.cells import by_cell
@@ -47,10 +48,15 @@ def check_dynamic(grid: Grid, constraints: Constraints, scope: Scope, execution:
     report_estimate(grid)
     if scope.cell_peak is not None:
         timed, nets = by_cell(timed, nets, scope.cell_peak)
-    check, standing = _DynamicCheck(timed, scope, execution), _standing(grid, design)
-    for net in nets:
-        check.solve(equations, net, standing)
-    return replace(check.result(), static=_static_beside(grid, constraints, scope, execution))
+    standing = _standing(grid, design)
+
+    def solved(timed: Grid, nets: list[Net], scope: Scope) -> Verification:
+        check = _DynamicCheck(timed, scope, execution)
+        for net in nets:
+            check.solve(equations, net, standing)
+        return check.result()
+
+    return replace(with_leakage(solved, timed, nets, scope), static=_static_beside(grid, constraints, scope, execution))
 
 
 def _over_time(grid: Grid, equations: Equations) -> Grid:

@@ -1,6 +1,7 @@
 """The static check: the worst pattern of steady loads."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from sfsgl_cli.model.results import Verification
 from sfsgl_cli.model.trust import report_estimate
 from sfsgl_cli.verify.all_nodes.nodes import check_nodes, decide_thresholds, standing_change
 from sfsgl_cli.verify.checks.gathering import Gathering
+from sfsgl_cli.verify.checks.leakage import with_leakage
 from sfsgl_cli.verify.request.budgets import Net
 from sfsgl_cli.verify.request.cells import by_cell
 from sfsgl_cli.verify.request.checks import check_constraints
@@ -34,6 +36,10 @@ def check_static(grid: Grid, constraints: Constraints, scope: Scope, execution: 
 
 
 def check_nets(grid: Grid, nets: list[Net], scope: Scope, execution: Execution) -> Verification:
+    return with_leakage(partial(_without_leakage, execution=execution), grid, nets, scope)
+
+
+def _without_leakage(grid: Grid, nets: list[Net], scope: Scope, execution: Execution) -> Verification:
     result = _solved(grid, nets, scope, execution)
     return beside_unthinned(result, lambda whole: _solved(whole, nets, replace(scope, edges=None), execution))
 

@@ -29,15 +29,13 @@ def block_results(
     die = design.thermal.die if design.thermal else None
     if die is None or not batches.net.nodes.all() or not (blocks := die.powered_blocks()):
         return []
-    covered = [die.overlap(block) for _, block, _ in blocks]
-    names = Names.of(
-        name for (layer, _, _), (cells, _) in zip(blocks, covered) for name in die.cell_names(layer, cells)
-    )
-    found, starts = design.names.find(names), np.cumsum([0, *(len(cells) for cells, _ in covered)])
+    shares = die.block_shares()
+    names, starts = Names.of(die.names_of(shares.indices)), shares.indptr
+    found = design.names.find(names)
     if np.any(found < 0):
         return []
-    nodes, shares = design.node[found], np.concatenate([areas / areas.sum() for _, areas in covered])
-    probes = sp.csc_matrix((shares, nodes, starts), shape=(batches.graph.size, len(blocks)))
+    nodes = design.node[found]
+    probes = sp.csc_matrix((shares.data, nodes, starts), shape=(batches.graph.size, len(blocks)))
     means = batches.worst(probes, None, None, closeness)[0].reshape(len(blocks), -1)[:, -1]
     hottest = [start + int(np.argmax(upper[nodes[start:stop]])) for start, stop in pairwise(starts)]
     return [

@@ -1,5 +1,6 @@
 """`sfsgl learn`."""
 
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +17,13 @@ from sfsgl_cli.commands.shared import FILE
 @click.option("--method", type=click.Choice(["sf-sgl", "sgl", "knn"]), default="sf-sgl", help="For the backbone.")
 @click.option("--refine/--no-refine", default=True, help="--no-refine gives the paper's methods as published.")
 @click.option("--density", type=shared.POSITIVE, metavar="D", help="At most D edges a node.")
-@click.option("--prior", type=FILE, metavar="GRID", help="Keep this design's topology and fit its conductances.")
+@click.option("--prior", type=FILE, metavar="GRID", help="Keep this design's topology and fit its values.")
 @click.option("--currents", type=FILE, help="The CSV of currents.  [default: F.currents.csv, if it is there]")
 @click.option("--supply", metavar="VOLTS", help="The readings are absolute, on a net with this supply.")
 @click.option("--drawn", is_flag=True, help="Currents are positive when loads draw them.")
 @click.option("--voltages-only", is_flag=True, help="Ignore the currents, and learn a shape with no scale.")
+@shared.log_options
+@click.option("--static", is_flag=True, help="Each row is a steady state, even if there is a column of times.")
 @click.option("-k", "--neighbours", type=click.IntRange(1, 200), default=5, help="Of the kNN graph.")
 @click.option("-r", "--eigenvectors", type=click.IntRange(2, 500), default=5, help="SGL's r.")
 @click.option("--beta", type=shared.Range(0, 1, min_open=True), default=1e-3, help="SGL's edge sampling ratio.")
@@ -31,21 +34,22 @@ from sfsgl_cli.commands.shared import FILE
 @shared.grid_options
 @shared.common_options
 def learn(measurements: Path, output: Path, report: Path | None, **options: Any) -> None:
-    """Recover a sparse grid from measurements (.npz, .csv or .tsv).
+    """Recover a sparse grid from measurements (.npz, .csv or .tsv), or an RC network from a time log.
 
-    With --supply or --ambient, CSV readings are absolute.
+    With --supply or --ambient, CSV readings are absolute. A table that has a column 'time' is a log.
 
     \b
     Example:
       sfsgl learn measured.npz -o learned.sp --report learned.json
       sfsgl learn sensors.csv --currents workloads.csv --prior design.sp -o silicon.sp
+      sfsgl learn board.tsv --sensor-columns 'temp*' --load-columns 'power*' -o chip.sp
     """
     with shared.working() as progress:
         from sfsgl_cli.jobs.learn import LearnInputs, learn_files
         from sfsgl_cli.learn.options import LearnOptions
 
-        reading = (options.pop(key) for key in ("currents", "supply", "drawn", "voltages_only", "prior"))
-        inputs = LearnInputs(shared.grid_source(measurements), *reading)
+        reading = {field.name: options.pop(field.name) for field in fields(LearnInputs)[1:]}
+        inputs = LearnInputs(shared.grid_source(measurements), **reading)
         content, _ = learn_files(inputs, LearnOptions(**options), output, report, progress)
     if not shared.is_quiet():
         from sfsgl_cli.report.terminal import print_learning

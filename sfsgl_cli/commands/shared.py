@@ -96,6 +96,16 @@ grid_options: Callable[[Any], Any] = _options(
     _kept("--loads", type=FILE, help="Take the loads from this design or CSV."),
     _kept("--coordinates", metavar="REGEX", help="Finds places in node names, by groups named x, y and layer."),
 )
+log_options: Callable[[Any], Any] = _options(
+    click.option("--sensor-columns", metavar="GLOBS", help="A log's sensors, like 'temp*,gpu'.  [default: by unit]"),
+    click.option(
+        "--load-columns",
+        metavar="GLOBS",
+        help="A log's loads, like 'w_*'; 'w=use*' shares w out by use.  [default: by unit]",
+    ),
+    click.option("--sensor-unit", metavar="UNIT", help="Of a log's readings: C, mC (millidegrees), K, V or mV."),
+    click.option("--load-unit", metavar="UNIT", help="Of a log's loads: W, mW, uW, A or mA."),
+)
 verdict_options: Callable[[Any], Any] = _options(
     click.option(
         "--waive", metavar="CODE", multiple=True, callback=_known_codes, help="Accept these doubts. May be repeated."

@@ -4,8 +4,9 @@ import csv
 import io
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,7 +38,9 @@ class Heading:
     label: str
     unit: Unit | None
     remark: str = ""
-    """What stands in the brackets beside the unit: `rise`, in `run (rise K)`."""
+    """What stands beside the unit: `rise`, in `run (rise K)`. Or in a row of units, one that is none of ours."""
+    text: str = field(default="", compare=False)
+    """All of it, as written."""
 
     @property
     def words(self) -> set[str]:
@@ -102,6 +105,13 @@ class Sheet:
             values = np.array([self._number(cell, line, column) for cell, line in zip(cells, self.lines)])
         return values
 
+    def filled(self, column: int) -> Vector:
+        """Its numbers, of which none may be missing."""
+        values = self.numbers(column)
+        for row in np.flatnonzero(np.isnan(values))[:1]:
+            raise InputError(f"{self.path}:{self.lines[row]}: '{excerpt(self.headings[column].label)}' is missing.")
+        return values
+
     def _number(self, cell: str, line: int, column: int) -> float:
         if cell.strip().lower() in _MISSING:
             return np.nan
@@ -113,17 +123,52 @@ class Sheet:
         return value
 
 
-def read_sheet(path: Path, is_header: Callable[[list[Heading]], bool], expected: str) -> Sheet:
-    """The header is the first line that `is_header` accepts under some delimiter. `expected` describes it."""
+def read_sheet(path: Path, is_header: Callable[[list[Heading]], bool], expected: str, is_log: bool = False) -> Sheet:
+    """The header is the first line that `is_header` accepts under some delimiter. `expected` describes it.
+
+    A log may have spaces between its columns, repeat its header, and end in the middle of a line.
+    """
     text = read_text(path)
+    if (header := find_header(text, is_header, is_log)) is None:
+        raise InputError(f"{path}:1: there is no header line. {expected}")
+    *title, line, body = text.split("\n", header.line)
+    if is_log:
+        body = _without_cut_line(path, body.replace(f"\n{line}\n", "\n\n"), header)
+    return _body(path, " ".join(title), header.line, header.headings, body, header.delimiter)
+
+
+class Header(NamedTuple):
+    line: int
+    headings: list[Heading]
+    delimiter: str
+
+
+def find_header(text: str, is_header: Callable[[list[Heading]], bool], spaces: bool = False) -> Header | None:
     lines = text.split("\n", _TITLE_LINES)[:_TITLE_LINES]
-    for start, line in enumerate(lines):
-        delimiter = max("\t;,|", key=lambda mark: len(_split(line, mark)))
-        cells = _split(line.lstrip("#"), delimiter)
-        headings = [parse_heading(cell) for cell in cells]
-        if sum(bool(cell.strip()) for cell in cells) >= 2 and is_header(headings):
-            return _body(path, " ".join(lines[:start]), start + 1, headings, text.split("\n", start + 1)[-1], delimiter)
-    raise InputError(f"{path}:1: there is no header line. {expected}")
+    for marks in ("\t;,|", " ")[: 1 + spaces]:
+        for start, line in enumerate(lines):
+            delimiter = max(marks, key=lambda mark: len(_split(line, mark)))
+            cells = _split(line.lstrip("#"), delimiter)
+            headings = [replace(parse_heading(cell), text=cell.strip()) for cell in cells]
+            if sum(bool(cell.strip()) for cell in cells) >= 2 and is_header(headings):
+                while headings[-1] == Heading("", None):  # from delimiters that end the line
+                    headings.pop()
+                return Header(start + 1, headings, delimiter)
+    return None
+
+
+def _without_cut_line(path: Path, body: str, header: Header) -> str:
+    """A logger that is stopped may leave half a row."""
+    rest, _, last = body.rstrip("\n").rpartition("\n")
+    if (
+        rest
+        and last.strip()
+        and not last.startswith("#")
+        and len(_split(last, header.delimiter)) < len(header.headings)
+    ):
+        report("unused-data", f"{path}:{header.line + rest.count(chr(10)) + 2}", "the last row is cut short; left out.")
+        return rest
+    return body
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -134,11 +179,12 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 
 def _body(path: Path, title: str, header_line: int, headings: list[Heading], text: str, delimiter: str) -> Sheet:
-    while headings and headings[-1] == Heading("", None):  # from delimiters that end the line
-        headings = headings[:-1]
     lines, rows = _rows(path, header_line, text, delimiter, len(headings))
     if rows and (units := _row_of_units(rows[0])):
-        headings = [Heading(old.label, unit or old.unit, old.remark) for old, unit in zip(headings, units)]
+        headings = [
+            replace(old, unit=unit) if unit else replace(old, remark=old.remark or cell.strip("()[] "))
+            for old, unit, cell in zip(headings, units, rows[0])
+        ]
         lines, rows = lines[1:], rows[1:]
     if not rows:
         raise InputError(f"{path}:{header_line}: there are no rows under the header.")

@@ -93,6 +93,18 @@ def read_grid(
     return grid if source.loads is None else with_loads(grid, source, progress)
 
 
+def read_driven_grid(source: GridSource, progress: Progress = silent, over_time: bool = False) -> Grid:
+    """For a log to drive. A floorplan then needs no power trace to have its blocks as loads."""
+    if not source.is_floorplan or source.power or source.loads:
+        return read_grid(source, progress, over_time=over_time)
+    with recorded(unlogged=["no-power"]):
+        grid = read_grid(source, progress, over_time=over_time)
+    die = grid.design.thermal.die if grid.design.thermal else None
+    assert grid.regrid and die
+    findings = tuple(finding for finding in grid.findings if finding.code != "no-power")
+    return replace(grid, design=grid.regrid(die.rows, die.columns).design, findings=findings)
+
+
 def with_loads(grid: Grid, source: GridSource, progress: Progress = silent) -> Grid:
     """The grid with the loads that `source.loads` names: those of a CSV, or the loads and supplies of a design."""
     assert source.loads is not None
@@ -165,6 +177,13 @@ def _regridded(stack: "Stack", origin: str, rows: int, columns: int) -> Grid:
 def _read_circuit(source: GridSource, allow_floating: bool, over_time: bool) -> Grid:
     netlist, files = _read_netlist(source)
     if source.ambient_kelvin is not None:
+        if netlist.estimate and netlist.estimate.log and not netlist.estimate.log.has_level:
+            report(
+                "beyond-log",
+                "--ambient",
+                "the log's own ambient is not known. The model's is what the sensors read with no logged load on, "
+                "which the other loads make warmer than the room. Learn it again with --ambient.",
+            )
         netlist = as_thermal(netlist, source.ambient_kelvin)
     if allow_floating and not len(netlist.sources) and not len(netlist.loads):
         avoids_ground = min(netlist.resistors.first.min(initial=0), netlist.resistors.second.min(initial=0)) >= 0

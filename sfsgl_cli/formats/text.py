@@ -38,6 +38,11 @@ def is_table(path: Path) -> bool:
     return suffix_of(path) in (".csv", ".tsv", ".tab")
 
 
+def is_readings(path: Path) -> bool:
+    """Instruments and loggers give their tables other suffixes too."""
+    return is_table(path) or suffix_of(path) in (".txt", ".dat", ".log")
+
+
 def path_of(name: str) -> Path:
     """A path that a file names. Where the locale cannot spell it, it is taken to be in UTF-8 on disk."""
     try:

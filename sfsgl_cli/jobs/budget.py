@@ -1,6 +1,7 @@
 """The `budget` step: draft a constraints file, and find the largest total that passes."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -10,15 +11,16 @@ from sfsgl_cli.formats.yaml.constraints import constraints_text, draft_remark
 from sfsgl_cli.jobs.verify import constraints_of
 from sfsgl_cli.model.constraints import Constraints
 from sfsgl_cli.model.grid import Grid
-from sfsgl_cli.model.quantity import Quantity, parse_shape
+from sfsgl_cli.model.quantity import Quantity, parse_seconds, parse_shape, seconds
 from sfsgl_cli.model.trust import report_estimate
 from sfsgl_cli.model.verdict import decide
 from sfsgl_cli.report.units import Units, percent
 from sfsgl_cli.runtime.errors import InputError
-from sfsgl_cli.runtime.findings import Finding, merged, recorded
+from sfsgl_cli.runtime.findings import Finding, announce, merged, recorded
 from sfsgl_cli.runtime.progress import Progress
 from sfsgl_cli.verify.advice.draft import draft_groups
 from sfsgl_cli.verify.advice.headroom import Headroom, largest_totals
+from sfsgl_cli.verify.advice.search import largest_budget
 from sfsgl_cli.verify.request.checks import check_limit
 from sfsgl_cli.verify.request.resolve import nets_of
 from sfsgl_cli.verify.results.intervals import check_uncertainty
@@ -32,6 +34,9 @@ class BudgetOptions:
     tiles: str | None = None
     group_budget: str = "50%"
     total: str = "30%"
+    dynamic: bool = False
+    sustained: str | None = None
+    """The window of the sustained budget to find, in place of the total."""
 
 
 @dataclass(frozen=True)
@@ -57,21 +62,33 @@ def budget_files(
     constraints, notes = constraints_of(options.constraints, options.limit), []
     if options.constraints and (constraints.limit is None or options.tiles):
         raise InputError(f"{options.constraints}: with -c, the groups are the file's and a limit is needed (--limit).")
+    window = None if options.sustained is None else parse_seconds(options.sustained, "--sustained")
+    if (options.dynamic or window) and constraints.limit is None:
+        raise InputError("--dynamic and --sustained find the largest budget that keeps a limit. Give --limit.")
     draft = None if options.constraints else _Draft.parse(options)
-    grid = read_grid(source, progress)
+    is_dynamic = options.dynamic or window is not None
+    grid = read_grid(source, progress, over_time=is_dynamic)
+    is_lumped = grid.estimate is not None and grid.estimate.is_lumped
     if output:
         check_writable(output, [*grid.files, options.constraints])
     if draft:
-        drafted = draft_groups(grid.design, draft.group_budget, draft.tiles)
+        drafted = draft_groups(grid.design, draft.group_budget, draft.tiles, is_lumped)
         constraints = replace(constraints, groups=tuple(group for group, _ in drafted), total=draft.total)
         notes = [note for _, note in drafted]
-    nets_of(grid, constraints)  # refuses budgets that `verify` would
+    leaks = grid.design.thermal is not None and grid.design.thermal.leaks
     with recorded() as of_model:
+        if not is_dynamic:
+            nets_of(grid, constraints)  # refuses budgets that `verify` would
         report_estimate(grid)
         check_uncertainty(grid)
-    constraints, found = _with_largest_total(grid, constraints, of_model, progress)
+        if constraints.limit is not None:
+            check_limit(grid.design, constraints.limit)
+        if constraints.limit is not None and (is_dynamic or leaks or (grid.estimate and grid.estimate.log)):
+            constraints, found = _with_largest_budget(grid, constraints, is_dynamic, window, progress)
+        else:
+            constraints, found = _with_largest_total(grid, constraints, of_model, progress)
     remarks = [f"Constraints for {source.path.name}."]
-    if draft or constraints.draft:
+    if (draft and not (is_lumped and found)) or constraints.draft:
         remarks.append(draft_remark(constraints))
     text = constraints_text(constraints, remarks + found, notes)
     if output:
@@ -85,15 +102,37 @@ def _with_largest_total(
     """If there is a limit: the constraints with the largest total that keeps it, and lines that say so."""
     if constraints.limit is None:
         return constraints, []
-    check_limit(grid.design, constraints.limit)
     units = Units(grid.design.thermal is not None)
     nets = largest_totals(grid, constraints, Execution(progress=progress))
     total = _common_total(nets, "W" if units.thermal else "A")
     lines = [_net_line(net, units) for net in nets]
     lines.append(f"Largest total at which the grid passes {constraints.limit}: {total}")
-    if doubts := decide([True], merged(grid.findings, of_model), constraints.policy).open_codes:
-        lines.append(f"A verification would still be inconclusive. In doubt: {', '.join(doubts)}")
-    return replace(constraints, total=total), lines
+    return replace(constraints, total=total), lines + _doubt_lines(merged(grid.findings, of_model), constraints)
+
+
+def _with_largest_budget(
+    grid: Grid, constraints: Constraints, dynamic: bool, window: float | None, progress: Progress
+) -> tuple[Constraints, list[str]]:
+    """The same by whole checks: over time, with leakage, or on a model that was learned from a log."""
+    largest = largest_budget(grid, constraints, dynamic, window, Execution(progress=progress))
+    units, lines = Units(grid.design.thermal is not None), []
+    for net in largest.result.nets:
+        sure = ", at the top of its interval" if net.interval and net.highest > net.total_drop else ""
+        worst = f"{units.level(net.highest, net.supply)} at {grid.design.names[net.worst_names[0]]}"
+        lines.append(f"Net {net.name}: the worst case is then {worst}{sure}")
+    what = "total" if window is None else f"mean over every {seconds(window)}"
+    lines.append(
+        f"Largest {what} at which the grid passes {constraints.limit}{' over time' * dynamic}: {largest.amount}"
+    )
+    for finding in largest.result.findings:
+        if finding.stands_in_the_way:
+            announce(finding)
+    return largest.constraints, lines + _doubt_lines(largest.result.findings, constraints)
+
+
+def _doubt_lines(findings: Iterable[Finding], constraints: Constraints) -> list[str]:
+    doubts = decide([True], findings, constraints.policy).open_codes
+    return [f"A verification would still be inconclusive. In doubt: {', '.join(doubts)}"] if doubts else []
 
 
 def _write_keeping_old(output: Path, text: str) -> None:

@@ -6,21 +6,27 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from sfsgl_cli.formats.grids import GridSource, read_grid, with_coordinates, with_loads
+import numpy as np
+
+from sfsgl_cli.formats.grids import GridSource, read_driven_grid, read_grid, with_coordinates, with_loads
+from sfsgl_cli.formats.logs.columns import has_time_column
+from sfsgl_cli.formats.logs.reader import LogOptions, read_log
 from sfsgl_cli.formats.measurements.conventions import Conventions, design_from, read_lab_files
 from sfsgl_cli.formats.measurements.npz import read_measurements
 from sfsgl_cli.formats.output import check_writable, together, write_json
 from sfsgl_cli.formats.spice.writer import write_deck
-from sfsgl_cli.formats.text import is_table, suffix_of
-from sfsgl_cli.learn.driver import Learned, learn_grid
+from sfsgl_cli.formats.text import is_readings
+from sfsgl_cli.learn.driver import Learned, learn_from_log, learn_grid
+from sfsgl_cli.learn.logs.exercise import has_memory
 from sfsgl_cli.learn.options import LearnOptions
 from sfsgl_cli.model.grid import Design, Grid
+from sfsgl_cli.model.log import Log
 from sfsgl_cli.model.measurements import Measurements
 from sfsgl_cli.model.quantity import Quantity
 from sfsgl_cli.model.trust import report_estimate
 from sfsgl_cli.runtime import __version__
 from sfsgl_cli.runtime.errors import InputError
-from sfsgl_cli.runtime.findings import inherited, merged, recorded, warnings_of
+from sfsgl_cli.runtime.findings import inherited, merged, recorded, report, warnings_of, withheld
 from sfsgl_cli.runtime.progress import Progress, silent
 from sfsgl_cli.simulate.static import standing_unseen
 
@@ -37,6 +43,21 @@ class LearnInputs:
     drawn: bool = False
     voltages_only: bool = False
     prior: Path | None = None
+    sensor_columns: str | None = None
+    load_columns: str | None = None
+    sensor_unit: str | None = None
+    load_unit: str | None = None
+    static: bool = False
+    """Each row is a steady state, even in a table that has a column of times."""
+
+    @cached_property
+    def has_times(self) -> bool:
+        path = self.source.path
+        return not (self.static or self.voltages_only) and is_readings(path) and has_time_column(path)
+
+    @property
+    def log_options(self) -> LogOptions:
+        return LogOptions(self.sensor_columns, self.load_columns, self.sensor_unit, self.load_unit)
 
     @cached_property
     def conventions(self) -> Conventions:
@@ -51,7 +72,7 @@ class LearnInputs:
 def read_inputs(inputs: LearnInputs, design: Design | None) -> tuple[Measurements, list[Path]]:
     """The measurements, and the files that were read."""
     path, given = inputs.source.path, inputs.conventions
-    if is_table(path) or suffix_of(path) in (".txt", ".dat"):
+    if is_readings(path):
         measured, files = read_lab_files(path, inputs.currents, given, design)
     elif inputs.currents or inputs.drawn:
         raise InputError(f"{path}: --currents and --drawn go with CSV readings; an .npz holds its injected currents.")
@@ -70,15 +91,19 @@ def learn_files(
         raise InputError("--prior keeps the design's topology, so it does not go with --density or --no-refine.")
     with recorded() as findings:
         source.report_unused_options(inputs.prior)
-        prior = read_grid(source.at(inputs.prior), progress) if inputs.prior else None
+        prior = _read_prior(inputs, progress)
         designed = prior or _design_of_loads(source, progress)
         progress(f"Reading {source.path.name}", 0, 0)
-        measured, files = read_inputs(inputs, designed.design if designed else None)
-        measured = replace(measured, findings=inherited(merged(measured.findings, findings)))
+        data, files = _read_log_or_measurements(inputs, designed.design if designed else None)
+        data = replace(data, findings=inherited(merged(data.findings, findings)))
         files += [*(designed.files if designed else ()), *filter(None, [source.loads])]
         for path in filter(None, (output, report)):
             check_writable(path, [*files, output if path is report else None])
-        learned = learn_grid(measured, options, prior, progress)
+        if isinstance(data, Log):
+            _check_options_for_log(inputs, options)
+            learned = learn_from_log(data, options, prior, progress)
+        else:
+            learned = learn_grid(data, options, prior, progress)
         learned = replace(learned, grid=_with_loads_and_places(learned.grid, inputs, progress))
         progress(f"Writing {output.name}", 0, 0)
         with together(files):
@@ -88,6 +113,60 @@ def learn_files(
             if report:
                 write_json(report, content)
     return content, files
+
+
+def _read_prior(inputs: LearnInputs, progress: Progress) -> Grid | None:
+    """A floorplan needs no power trace if a log drives its blocks."""
+    if inputs.prior is None:
+        return None
+    prior = (read_driven_grid if inputs.has_times else read_grid)(inputs.source.at(inputs.prior), progress)
+    if prior.estimate and prior.estimate.is_lumped:
+        raise InputError(f"{inputs.prior}: this model was learned from a log alone, so it is no design to fit.")
+    return prior
+
+
+def _read_log_or_measurements(inputs: LearnInputs, design: Design | None) -> tuple[Log | Measurements, list[Path]]:
+    """A table that has times is a log; unless its rows are steady states, and it can be read as a table of those."""
+    path, flags = inputs.source.path, inputs.log_options.flags()
+    if not inputs.has_times:
+        if flags:
+            raise InputError(f"{path}: {flags[0]} goes with a log, which has a column 'time', and not with --static.")
+        return read_inputs(inputs, design)
+    try:
+        with withheld():
+            log, files = read_log(path, inputs.currents, inputs.log_options, inputs.conventions, design)
+    except InputError:
+        if flags or (steady := _as_steady_states(inputs, design)) is None or _remembers(steady[0]):
+            raise
+    else:
+        is_steady = np.array_equal(log.readings.times, log.loads.times) and not has_memory(
+            log.readings.values, log.loads.values
+        )
+        if flags or not is_steady or (steady := _as_steady_states(inputs, design)) is None:
+            return log, files
+    report("steady-rows", path, "its rows are taken as steady states: none is seen to depend on the one before.")
+    return steady
+
+
+def _remembers(measured: Measurements) -> bool:
+    return measured.currents is not None and has_memory(measured.voltages.T, measured.currents.T)
+
+
+def _as_steady_states(inputs: LearnInputs, design: Design | None) -> tuple[Measurements, list[Path]] | None:
+    try:
+        with withheld(), recorded() as findings:
+            measured, files = read_inputs(inputs, design)
+    except InputError:
+        return None
+    return replace(measured, findings=merged(measured.findings, findings)), files
+
+
+def _check_options_for_log(inputs: LearnInputs, options: LearnOptions) -> None:
+    if inputs.source.loads_design and not inputs.prior:
+        raise InputError(f"{inputs.source.loads}: a log brings its own loads. To fit this design to it, give --prior.")
+    for name, value in vars(options).items():
+        if name != "seed" and value != getattr(LearnOptions, name):
+            report("unused-setting", "--no-refine" if name == "refine" else f"--{name}", "it is ignored for a log.")
 
 
 def _design_of_loads(source: GridSource, progress: Progress) -> Grid | None:
@@ -130,6 +209,8 @@ def report_of(learned: Learned) -> dict[str, Any]:
         "differences": [asdict(difference) for difference in learned.differences],
         "version": __version__,
         "suspects": [asdict(suspect) for suspect in learned.suspects],
+        "log": learned.log
+        and asdict(learned.log) | asdict(estimate)["log"] | {"sensors": asdict(learned.log)["sensors"]},
         "spreads": uncertainty.draws.spreads if uncertainty and uncertainty.draws else {},
     }
     if learned.unthinned:

@@ -39,6 +39,7 @@ def judge_solution(solution: Solution, limit: Quantity, policy: Policy) -> tuple
     """The verdict on this one workload, and each net's limit by its level."""
     from sfsgl_cli.verify.request.amounts import drop_limit
     from sfsgl_cli.verify.request.checks import check_limit
+    from sfsgl_cli.verify.results.coverage import report_beyond_log
     from sfsgl_cli.verify.results.margins import check_model_error, drop_unit, weigh
     from sfsgl_cli.verify.results.rails import check_rails
 
@@ -49,8 +50,9 @@ def judge_solution(solution: Solution, limit: Quantity, policy: Policy) -> tuple
     with recorded() as findings:
         check_limit(design, limit)
         report_estimate(grid)
+        report_beyond_log(grid, solution.drop, [])
         for level, allowed in limits.items():
-            worst = float(solution.total_drop[design.name_level == level].max())
+            worst = float(solution.total_drop[grid.vouched][design.name_level[grid.vouched] == level].max())
             check_model_error(grid, f"net {design.net_name(level)}", worst, allowed, unit)
             margins.append(allowed - worst)
         check_rails(grid, solution.total_drop, dict(limits))

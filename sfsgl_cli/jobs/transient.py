@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sfsgl_cli.formats.grids import GridSource, read_grid
+from sfsgl_cli.formats.grids import GridSource, read_driven_grid, read_grid
 from sfsgl_cli.formats.load_log import LoadLog, read_load_log
 from sfsgl_cli.formats.name_lists import read_node_list
 from sfsgl_cli.formats.output import check_writable, together, whole_file
@@ -114,8 +114,10 @@ def _schedule(origin: str, run: Run, log: LoadLog | None) -> Schedule:
 
 def _chosen_names(grid: Grid, given: str | Path | None, run: Run) -> Index:
     design = grid.design
-    if given == "all" or (given is None and not run.printed):
+    if given == "all":
         return np.arange(len(design.names))
+    if given is None and not run.printed:
+        return grid.vouched
     if isinstance(given, Path) or (given and Path(given[:250]).is_file()):
         return read_node_list(Path(given), design)
     named = run.printed if given is None else [("--nodes", name.strip()) for name in given.split(",")]
@@ -127,23 +129,11 @@ def _chosen_names(grid: Grid, given: str | Path | None, run: Run) -> Index:
     return found[np.sort(np.unique(found, return_index=True)[1])]
 
 
-def _read(source: GridSource, options: TransientOptions, progress: Progress) -> Grid:
-    """A floorplan needs no power trace if a log drives its blocks."""
-    if not (source.is_floorplan and options.currents) or source.power or source.loads:
-        return read_grid(source, progress, over_time=True)
-    with recorded(unlogged=["no-power"]):
-        grid = read_grid(source, progress, over_time=True)
-    die = grid.design.thermal.die if grid.design.thermal else None
-    assert grid.regrid and die
-    findings = tuple(finding for finding in grid.findings if finding.code != "no-power")
-    return replace(grid, design=grid.regrid(die.rows, die.columns).design, findings=findings)
-
-
 def transient_files(
     source: GridSource, options: TransientOptions, outputs: Sequence[Path], progress: Progress
 ) -> Solution:
     """Simulate, and write each output as the run goes. Returns each node's extreme."""
-    grid = _read(source, options, progress)
+    grid = (read_driven_grid if options.currents else read_grid)(source, progress, over_time=True)
     inputs = [*grid.files, *(Path(path) for path in (options.currents, options.nodes) if path)]
     for output in outputs:
         check_writable(output, inputs)

@@ -117,7 +117,7 @@ def scope_of(grid: Grid, options: VerifyOptions) -> Scope:
     parsed, names = options.parsed, None
     if isinstance(parsed.nodes, Path):
         names = read_node_list(parsed.nodes, grid.design)
-    elif parsed.nodes is not None:
+    elif parsed.nodes is not None and not (grid.estimate and grid.estimate.is_lumped):
         names = sample_names(grid.design, parsed.nodes, options.seed)
     edges = read_list(parsed.edges) if isinstance(parsed.edges, Path) else parsed.edges
     scope = Scope(names, parsed.gap, options.solver, edges, parsed.edge_limit, parsed.cell_peak)

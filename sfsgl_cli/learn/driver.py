@@ -9,13 +9,20 @@ from sfsgl_cli.learn.data import align
 from sfsgl_cli.learn.data.problem import net_labels, prepare
 from sfsgl_cli.learn.data.samples import Samples
 from sfsgl_cli.learn.data.trust import caveats_of
+from sfsgl_cli.learn.logs.exercise import check_timeline, with_live_sensors
+from sfsgl_cli.learn.logs.outcome import LogFigures
+from sfsgl_cli.learn.logs.timeline import timeline_of
+from sfsgl_cli.learn.logs.with_design import fit_design
+from sfsgl_cli.learn.logs.without_design import fit_lumped
 from sfsgl_cli.learn.options import LearnOptions
 from sfsgl_cli.learn.silicon.diagnosis import LIKELY, Difference, Suspect
 from sfsgl_cli.learn.silicon.driver import fit_prior
 from sfsgl_cli.learn.spectral.backbone import learn_backbone
 from sfsgl_cli.learn.stages import Stages, Wires
+from sfsgl_cli.linalg.pools import blas_threads
 from sfsgl_cli.model.arrays import Matrix
 from sfsgl_cli.model.grid import Design, Grid
+from sfsgl_cli.model.log import Log
 from sfsgl_cli.model.measurements import Measurements
 from sfsgl_cli.model.names import Names
 from sfsgl_cli.model.netlist import Estimate
@@ -42,6 +49,7 @@ class Learned:
     """The density and the held-out error before thinning."""
     differences: list[Difference] = field(default_factory=list)
     suspects: list[Suspect] = field(default_factory=list)
+    log: LogFigures | None = None
 
 
 def learn_grid(
@@ -63,6 +71,25 @@ def learn_grid(
     grid = _with_findings(learned.grid, measured, prior, findings)
     report_estimate(replace(grid, origin=measured.origin))
     return replace(learned, grid=grid)
+
+
+def learn_from_log(log: Log, options: LearnOptions, prior: Grid | None = None, progress: Progress = silent) -> Learned:
+    """With a `prior`, its conductances and capacities are fitted. Without one, a lumped network is."""
+    context = Context(log.origin, np.random.default_rng(options.seed), progress)
+    with recorded() as findings, blas_threads(1):
+        for finding in log.findings:
+            announce(finding)
+        log = with_live_sensors(log)
+        timeline = timeline_of(log)
+        check_timeline(log, timeline)
+        progress("Filtering the log", 0, 0)
+        fitted = fit_lumped(log, timeline, context) if prior is None else fit_design(log, timeline, prior, context)
+    grid = replace(fitted.grid, findings=inherited(merged(fitted.grid.findings, findings)))
+    if not log.has_load_unit and grid.estimate:
+        grid = replace(grid, estimate=replace(grid.estimate, unitless_current=float(timeline.peaks.max())))
+    report_estimate(replace(grid, origin=log.origin))
+    figures, method = fitted.figures, "log" if prior is None else "prior, log"
+    return Learned(grid, method, figures.rows, figures.held_out, differences=fitted.differences, log=figures)
 
 
 def _learn_wires(design: Design, samples: Samples, options: LearnOptions, context: Context) -> Learned:

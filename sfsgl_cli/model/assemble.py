@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sfsgl_cli.model.arrays import Mask, first_of_each, renumbering
+from sfsgl_cli.model.arrays import Mask, first_of_each, renumbering, sum_by
 from sfsgl_cli.model.circuit import circuit_of
 from sfsgl_cli.model.graph import Graph, components
 from sfsgl_cli.model.grid import Design, Grid, standing_currents
@@ -20,6 +20,27 @@ __all__ = ["SUPPLY_SPREAD", "assemble"]
 
 def assemble(netlist: Netlist, over_time: bool = False) -> Grid:
     """`over_time` accepts a grid that has nothing to solve at DC, where inductors tie its nodes to the supplies."""
+    is_offset = netlist.is_offset
+    if not is_offset.any():
+        return _assembled(netlist, over_time)
+    sources = netlist.sources
+    grid = _assembled(replace(netlist, sources=replace(sources, values=sources.values * ~is_offset)), over_time)
+    return _with_offsets(grid, sources.take(is_offset), netlist.names)
+
+
+def _with_offsets(grid: Grid, sources: Branches, names: Names) -> Grid:
+    """The grid has these sources as shorts. At DC, a current that lifts their nodes as far stands in for them."""
+    design, circuit = grid.design, grid.whole_circuit()
+    sensors = design.names.find(names.take(sources.first))
+    is_free = np.append(design.node, -1)[sensors] >= 0
+    offset = sum_by(sensors[is_free], sources.values[is_free], len(design.names))
+    design, every = replace(design, offset=offset), np.append(offset, np.zeros(len(circuit.names) - len(offset) + 1))
+    ties = replace(circuit.ties, values=circuit.ties.values + every[circuit.ties.first] - every[circuit.ties.second])
+    feed = grid.graph.matrix() @ offset[design.first_name] + (0.0 if grid.feed is None else grid.feed)
+    return replace(grid, design=design, feed=feed, circuit=replace(circuit, ties=ties))
+
+
+def _assembled(netlist: Netlist, over_time: bool) -> Grid:
     may_be_held = over_time and netlist.dynamics is not None and len(netlist.dynamics.inductors) > 0
     if not np.any(netlist.resistors.values > 0) and not may_be_held:
         raise InputError(f"{netlist.origin}: there is no resistor, so there is no grid. Is the file complete?")

@@ -17,6 +17,7 @@ from sfsgl_cli.model.netlist import GROUND, Branches, Estimate, Loads
 from sfsgl_cli.model.thermal import Thermal
 from sfsgl_cli.model.uncertainty import Uncertainty
 from sfsgl_cli.model.unconnected import Unconnected
+from sfsgl_cli.runtime.errors import InputError, excerpt
 from sfsgl_cli.runtime.findings import Finding
 
 HELD = -1
@@ -38,6 +39,8 @@ class Design:
     """A regular expression that finds the places in node names, where the user gave one."""
     coupled: bool = False
     """Whether current can pass from one net to another through the grid itself."""
+    offset: Vector | None = None
+    """For each name, what it reads above its row. Only the sensors of a lumped model have any."""
 
     @staticmethod
     def bare(names: Names) -> Design:
@@ -50,8 +53,11 @@ class Design:
 
     @cached_property
     def first_name(self) -> Index:
-        """For each row of `G`, the first of its names."""
-        return first_of_each(self.node, self.size)
+        """For each row of `G`, the first of its names; or the sensor that hangs from it."""
+        first = first_of_each(self.node, self.size)
+        if self.offset is not None:
+            first[self.node[self.offset != 0]] = np.flatnonzero(self.offset)
+        return first
 
     @cached_property
     def node_supply(self) -> Vector:
@@ -98,7 +104,10 @@ class Design:
         keep = np.append(seen, True)[self.node]
         loads = self.loads.renumbered(renumbering(keep), int(keep.sum()))
         node = renumbering(seen)[self.node[keep]]
-        return replace(self, names=self.names.take(keep), node=node, supply=self.supply[keep], loads=loads)
+        offset = None if self.offset is None else self.offset[keep]
+        return replace(
+            self, names=self.names.take(keep), node=node, supply=self.supply[keep], loads=loads, offset=offset
+        )
 
     def load_signs(self) -> Vector:
         """For each name, what a positive load injects there: -1 on a power net; 1 on a ground net, or as heat."""
@@ -139,6 +148,17 @@ class Grid:
     circuit: Circuit | None = field(default=None, repr=False)
     """With its capacitors and inductors, if it has any, or settings for a run over time. Use `whole_circuit`."""
     uncertainty: Uncertainty | None = field(default=None, repr=False)
+
+    @property
+    def vouched(self) -> Index:
+        """The names that results are given for: all, or a lumped model's sensors."""
+        if self.estimate is None or self.estimate.log is None or not self.estimate.is_lumped:
+            return np.arange(len(self.design.names))
+        found = self.design.names.find(Names.of(self.estimate.log.sensors))
+        if np.any(found < 0):
+            missing = excerpt(self.estimate.log.sensors[int(np.argmin(found))])
+            raise InputError(f"{self.origin}: the model was learned with a sensor {missing}, and has no such node.")
+        return found
 
     def whole_circuit(self) -> Circuit:
         """The grid as it is over time, with the values that its resistors have now."""

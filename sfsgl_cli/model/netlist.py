@@ -11,9 +11,10 @@ import scipy.sparse as sp
 from sfsgl_cli.model.arrays import Index, Mask, Sparse, Vector
 from sfsgl_cli.model.branches import GROUND, Branches
 from sfsgl_cli.model.dynamics import Dynamics
+from sfsgl_cli.model.log import LogRecord
 from sfsgl_cli.model.names import Names
 from sfsgl_cli.model.thermal import Thermal
-from sfsgl_cli.model.uncertainty import DRAWS, Uncertainty
+from sfsgl_cli.model.uncertainty import DRAWS, NETWORKS, Uncertainty
 from sfsgl_cli.model.waveform import Waveform
 
 __all__ = ["GROUND", "SIGN_OFF_ERROR", "Branches", "Estimate", "Loads", "Netlist"]
@@ -21,7 +22,7 @@ __all__ = ["GROUND", "SIGN_OFF_ERROR", "Branches", "Estimate", "Loads", "Netlist
 SIGN_OFF_ERROR = 0.05
 """A model whose held-out error is above this is not fit for sign-off."""
 SIGN_OFF_ERROR_WITH_DRAWS = 0.25
-"""The same for a fitted design, whose intervals allow for the errors of sensors and meters that the figure includes."""
+"""The same for a fitted design or a log's model, whose intervals allow for the instruments' errors in that figure."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,10 +99,16 @@ class Estimate:
     """The largest current that it was learned from, where the currents came with no unit."""
     interval: str | None = None
     """Which of `uncertainty.SOURCES` its intervals come from; None for a model that has none."""
+    log: LogRecord | None = None
+
+    @property
+    def is_lumped(self) -> bool:
+        """It was learned from a log alone, so that only its sensors stand for places on the chip."""
+        return self.log is not None and self.log.at_sensors_only
 
     @property
     def allowed_error(self) -> float:
-        return SIGN_OFF_ERROR_WITH_DRAWS if self.interval == DRAWS else SIGN_OFF_ERROR
+        return SIGN_OFF_ERROR_WITH_DRAWS if self.interval in (DRAWS, NETWORKS) else SIGN_OFF_ERROR
 
     @property
     def is_fit(self) -> bool:
@@ -132,6 +139,14 @@ class Netlist:
     """Ohms from every node to ground."""
     dynamics: Dynamics | None = None
     uncertainty: Uncertainty | None = None
+
+    @property
+    def is_offset(self) -> Mask:
+        """For each source: whether a lumped model's sensor hangs by it from its node."""
+        sources, wired = self.sources, np.append(self.resistors.first, self.resistors.second)
+        if self.estimate is None or not self.estimate.is_lumped:
+            return np.zeros(len(sources), bool)
+        return (sources.first != GROUND) & (sources.second != GROUND) & ~np.isin(sources.first, wired)
 
     def where(self, kind: str, index: int) -> str:
         return self.locate(kind, index) if self.locate else self.origin

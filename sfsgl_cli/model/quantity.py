@@ -20,6 +20,7 @@ UNITS = {
     **dict.fromkeys(("k", "kelvin"), ("K", 1.0)),
     **dict.fromkeys(("k/mm", "c/mm", "°c/mm"), ("K/mm", 1.0)),
     "mk": ("K", 1e-3),
+    **dict.fromkeys(("mc", "m°c", "mºc", "mdegc", "millic", "millicelsius", "millidegrees", "millidegc"), ("C", 1e-3)),
     "%": ("%", 0.01),
     "": ("", 1.0),
 }
@@ -28,6 +29,10 @@ SECONDS = {
     **{prefix + s: scale for prefix, scale in (_PREFIXES | {"f": 1e-15}).items() for s in ("", "s", "sec")},
     **dict.fromkeys(("second", "seconds"), 1.0),
     **dict.fromkeys(("min", "minute", "minutes"), 60.0),
+    **dict.fromkeys(("h", "hour", "hours"), 3600.0),
+    **dict.fromkeys(("millis", "milliseconds"), 1e-3),
+    **dict.fromkeys(("micros", "microseconds"), 1e-6),
+    **dict.fromkeys(("nanos", "nanoseconds"), 1e-9),
 }
 
 

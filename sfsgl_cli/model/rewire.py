@@ -112,7 +112,8 @@ def unused_name(names: Names, wanted: str) -> str:
 def as_thermal(netlist: Netlist, ambient: float) -> Netlist:
     """Declare a netlist thermal. Its sources, or else its ground, stand for the air, now at `ambient` kelvin."""
     sources, thermal = netlist.sources, replace(netlist.thermal or Thermal(ambient), ambient=ambient)
-    levels = np.abs(sources.values[sources.values != 0])
+    is_offset = netlist.is_offset
+    levels = np.abs(sources.values[(sources.values != 0) & ~is_offset])
     if len(levels):
         expected = (netlist.thermal.ambient,) if netlist.thermal else (ambient, abs(ambient - ZERO_CELSIUS))
         if not any(np.allclose(levels, level, rtol=0, atol=0.2) for level in expected):
@@ -120,7 +121,9 @@ def as_thermal(netlist: Netlist, ambient: float) -> Netlist:
                 f"{netlist.where('source', int(np.argmax(sources.values != 0)))}: the deck's sources are at "
                 f"{some([f'{level:g}' for level in np.unique(levels)])}, which is not the ambient in K or in C."
             )
-        values = np.where(sources.values == 0, 0.0, np.where(sources.first == GROUND, -ambient, ambient))
+        values = np.where(
+            (sources.values == 0) | is_offset, sources.values, np.where(sources.first == GROUND, -ambient, ambient)
+        )
         dynamics = _warmed(netlist, ambient - float(levels[0]))
         return replace(netlist, sources=replace(sources, values=values), thermal=thermal, dynamics=dynamics)
     air = len(netlist.names)

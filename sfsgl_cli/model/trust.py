@@ -1,6 +1,9 @@
 """What a learned grid's `Estimate` means for a verdict."""
 
 from sfsgl_cli.model.grid import Grid
+from sfsgl_cli.model.log import LogRecord
+from sfsgl_cli.model.quantity import seconds
+from sfsgl_cli.runtime.errors import some
 from sfsgl_cli.runtime.findings import report
 
 TWO_PADS = "the model assumes that its two padded nodes are not joined directly"
@@ -27,6 +30,8 @@ def report_estimate(grid: Grid) -> None:
         ]
         says_so = any("not fit for sign-off" in reason for reason in reasons)
         report("not-fit", grid.origin, " ".join(["The model is not fit for sign-off."] * (not says_so) + reasons))
+    if estimate.log and estimate.is_lumped:
+        _report_lumped(grid, estimate.log)
     design = grid.design
     designed = float((abs(design.injection) @ design.loads.peak).max(initial=0.0))
     measured, unit = estimate.unitless_current, "W" if design.thermal else "A"
@@ -37,6 +42,20 @@ def report_estimate(grid: Grid) -> None:
             f"the measured currents have no unit. Read in {unit} they reach {measured:.4g} {unit} at a node, where the "
             f"design's loads reach {designed:.4g} {unit}. If the unit is wrong, every drop is wrong by that factor.",
         )
+
+
+def _report_lumped(grid: Grid, log: LogRecord) -> None:
+    loads, surroundings = grid.design.loads, "the room, the fan" if grid.design.thermal else "the supply"
+    length = seconds(float(f"{log.seconds:.3g}"))
+    report(
+        "sensors-only",
+        grid.origin,
+        f"the result holds at the {len(log.sensors):,} sensor(s) only, with {surroundings} and the unlogged loads as "
+        f"they were. Places between sensors may be worse. What takes longer than {length} was not seen.",
+    )
+    if unknown := [name for name, peak in zip(loads.names, loads.peak) if peak and name in log.unexercised]:
+        message = f"the log does not show the effect of {some(unknown)}. Each load must vary, apart from the others."
+        report("load-unexercised", grid.origin, message)
 
 
 def _pads_could_be_joined(grid: Grid) -> bool:

@@ -14,7 +14,7 @@ from sfsgl_cli.model.arrays import Index, Matrix, Vector, pair_keys
 from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.model.names import Names
 
-EXACT, DRAWS, RESIDUALS, UNTHINNED = SOURCES = "exact", "draws", "residuals", "unthinned"
+EXACT, DRAWS, RESIDUALS, UNTHINNED, NETWORKS = SOURCES = "exact", "draws", "residuals", "unthinned", "networks"
 """What a model's intervals come from. An exact one needs no `Uncertainty`."""
 CONTENDING = 1.4
 """Intervals are so much wider at the nodes that could be the worst. That one is picked from many, and decides."""
@@ -63,6 +63,20 @@ class Residuals:
 
 
 @dataclass(frozen=True, eq=False)
+class Networks:
+    """Lumped networks that explain a log about equally well, along the first axis. The first is the model's own."""
+
+    conductances: Matrix
+    """Each has nodes by nodes."""
+    capacities: Matrix
+    shares: Matrix
+    """Each has nodes by `loads`."""
+    rests: Matrix
+    """Each node's drop or rise with no load on, less the model's."""
+    loads: Names
+
+
+@dataclass(frozen=True, eq=False)
 class Uncertainty:
     nodes: Names
     draws: Draws | None = None
@@ -70,13 +84,16 @@ class Uncertainty:
     residuals: Residuals | None = None
     unthinned: Graph | None = None
     """Of a thinned grid: the one that it was thinned from. The `residuals`, if any, are then that one's."""
+    networks: Networks | None = None
+    """Of a model that was learned from a log alone."""
 
     @property
     def source(self) -> str:
-        return DRAWS if self.draws else UNTHINNED if self.unthinned else RESIDUALS
+        return NETWORKS if self.networks else DRAWS if self.draws else UNTHINNED if self.unthinned else RESIDUALS
 
     def with_resistances_scaled(self, factor: float) -> Uncertainty:
-        return replace(self, unthinned=self.unthinned and self.unthinned.scaled(1 / factor))
+        networks = self.networks and replace(self.networks, conductances=self.networks.conductances / factor)
+        return replace(self, unthinned=self.unthinned and self.unthinned.scaled(1 / factor), networks=networks)
 
 
 def normal_reach(confidence: float) -> float:

@@ -1,4 +1,4 @@
-"""The pictures that Matplotlib draws: a worst waveform, and a comparison."""
+"""The pictures that Matplotlib draws: a worst waveform, a comparison, and a log beside its prediction."""
 
 import io
 from pathlib import Path
@@ -8,11 +8,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
 from sfsgl_cli.formats.output import whole_file
+from sfsgl_cli.model.log import Replay
 from sfsgl_cli.model.results import Comparison, NetResult
 from sfsgl_cli.model.thermal import ZERO_CELSIUS
 from sfsgl_cli.report.units import Units
 
-_POINTS = 20_000
+_POINTS, _SENSORS = 20_000, 12
 
 
 def picture_bytes(figure: Figure, kind: str = "png") -> bytes:
@@ -63,6 +64,28 @@ def write_comparison_plot(path: Path, comparison: Comparison) -> None:
     ):
         axes.scatter(*points[shown, :2].T, c=colours, s=3, cmap="twilight_shifted", linewidths=0, rasterized=True)
         axes.set(xticks=[], yticks=[], title=f"spectral layout, {name}: {side.density:.3f} edges a node")
+    _write(path, figure)
+
+
+def write_replay_plot(path: Path, replay: Replay) -> None:
+    """The sum of the loads, and then each of the first few sensors."""
+    measured, loads, thermal = replay.measured, replay.log.loads, replay.log.thermal
+    names, zero = measured.names.tolist(slice(_SENSORS)), ZERO_CELSIUS * thermal
+    figure = Figure(figsize=(9, 1.6 + 1.3 * len(names)), layout="constrained")
+    top, *panels = figure.subplots(1 + len(names), sharex=True)
+    top.plot(loads.times, loads.values.sum(axis=1), color="0.3", linewidth=0.8)
+    top.set(ylabel=f"loads ({'W' if thermal else 'A'})", xlim=measured.times[[0, -1]])
+    for axes, name, read, predicted in zip(panels, names, measured.values.T, replay.predicted.T):
+        known = ~np.isnan(read)
+        axes.plot(measured.times[known], read[known] - zero, color="0.65", linewidth=1.6, label="measured")
+        axes.plot(measured.times, predicted - zero, color="#c81428", linewidth=0.7, label="predicted")
+        axes.set_ylabel(f"{name} ({'°C' if thermal else 'V'})", parse_math=False)
+    panels[-1].xaxis.set_major_formatter(EngFormatter("s"))
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper right", ncols=2, frameon=False)
+    _write(path, figure)
+
+
+def _write(path: Path, figure: Figure) -> None:
     kind = path.suffix.lower().lstrip(".")
     with whole_file(path) as stream:
         stream.write(picture_bytes(figure, kind if kind in ("svg", "pdf") else "png"))

@@ -11,9 +11,9 @@ from sfsgl_cli.report.units import Units
 def solution_lines(solution: Solution, limits: dict[float, float]) -> list[str]:
     """For each net, the node that is farthest from its supply."""
     design, total, lines = solution.grid.design, solution.total_drop, []
-    units = Units(design.thermal is not None)
+    units, vouched = Units(design.thermal is not None), solution.grid.vouched
     for level in design.levels:
-        names = np.flatnonzero(design.name_level == level)
+        names = vouched[design.name_level[vouched] == level]
         worst = names[np.argmax(total[names])]
         title, what = ("Thermal grid", "hottest") if units.thermal else (f"Net {design.net_name(level)}", "worst drop")
         line = f"{title}: {len(names):,} nodes, {what} {units.level(total[worst], level)} at {design.names[worst]}"

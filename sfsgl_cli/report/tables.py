@@ -10,7 +10,7 @@ from sfsgl_cli.runtime.findings import Finding
 
 VERDICTS = {True: "PASS", False: "FAIL", None: "NO LIMIT"}
 _WORDS = {"pass": "PASS", "fail": "FAIL", "inconclusive": "INCONCLUSIVE", "none": "NO LIMIT"}
-_BESIDE_THE_VERDICT = ("static-check", "coarse-cells", "detailed-3d")
+_BESIDE_THE_VERDICT = ("static-check", "coarse-cells", "detailed-3d", "sensors-only")
 """Notes that say what a pass does not cover."""
 
 
@@ -108,7 +108,8 @@ def verdict_line(summary: Summary) -> str:
     if summary.get("baseline", {}).get("changed"):
         line += f"; {summary['baseline']['changed']:,} nodes differ from the baseline"
     if not summary["all_nodes"]:
-        line += f"; {sum(net['checked'] for net in summary['nets']):,} chosen nodes only"
+        places = "sensors" if summary.get("sensors_only") else "chosen nodes"
+        line += f"; {sum(net['checked'] for net in summary['nets']):,} {places} only"
     if interval := _interval(units, net, net):
         return f"{line} (estimate; {percent(summary['confidence'])} interval {interval}){_doubts_suffix(summary)}"
     return line + " (estimate)" * summary["estimate"] + _doubts_suffix(summary)

@@ -14,9 +14,10 @@ from rich.text import Text
 from sfsgl_cli.formats.results.summary import Summary
 from sfsgl_cli.formats.text import readable
 from sfsgl_cli.model.arrays import Vector
+from sfsgl_cli.model.quantity import seconds
 from sfsgl_cli.report import tables
 from sfsgl_cli.report.tables import Table
-from sfsgl_cli.report.units import percent
+from sfsgl_cli.report.units import Units, percent
 
 _STYLES = {"PASS": "bold green", "FAIL": "bold red", "INCONCLUSIVE": "bold yellow", "ERROR": "bold red"}
 _SHOWN = 5
@@ -75,6 +76,34 @@ def print_verification(summary: Summary) -> None:
 
 
 def print_learning(output: Path, report: dict[str, Any]) -> None:
+    if report.get("log"):
+        _print_log_fit(output, report)
+    else:
+        _print_static_fit(output, report)
+    moved = sorted(report["differences"], key=lambda found: -abs(math.log(found["ratio"])))[: 2 * _SHOWN]
+    rows = [[found["part"], f"{found['ratio'] - 1:+.1%}", f"{found['conductances']:,}"] for found in moved]
+    print_table(Table(["where silicon differs most from the design", "conductance", "elements"], rows))
+    print_table(_suspects_table(report.get("suspects", []), 2 * _SHOWN))
+
+
+def _print_log_fit(output: Path, report: dict[str, Any]) -> None:
+    log = report["log"]
+    units, sensors = Units(log["unit"] == "K"), log["sensors"]
+    hidden = "" if log["hidden_nodes"] is None else f", {log['hidden_nodes']} hidden node(s)"
+    level = f"ambient {units.level(0, log['level'])}" if units.thermal else f"supply {units.difference(log['level'])}"
+    paces = ", ".join(seconds(float(f"{pace:.2g}")) for pace in log["time_constants"][::-1][: 2 * _SHOWN])
+    print_lines(
+        f"Wrote {output}: {len(sensors):,} sensor(s){hidden}, {report['loads']:,} load(s); {level}",
+        f"Slowest time constants: {paces}" if paces else None,
+        f"Held-out error: {percent(report['holdout_error'])} of the readings' swing, on {log['held_out']:,} of "
+        f"{log['rows']:,} rows" + ("" if report["fit_for_signoff"] else "; not fit for sign-off"),
+    )
+    keys = "offset", "holdout_rms", "noise"
+    rows = [[one["name"], *(units.rough(one[key]) for key in keys)] for one in sensors[: 4 * _SHOWN]]
+    print_table(Table(["sensor", "offset", "held-out rms error", "of which noise"], rows, len(sensors) - len(rows)))
+
+
+def _print_static_fit(output: Path, report: dict[str, Any]) -> None:
     error, thinning = report["holdout_error"], report["thinning"]
     sizes = "{nodes:,} nodes, {edges:,} edges, {pads:,} pads, {loads:,} loads; density {density:.3f}".format(**report)
     levels = ", ".join(f"{count:,}" for count in report["level_nodes"])
@@ -90,10 +119,6 @@ def print_learning(output: Path, report: dict[str, Any]) -> None:
         else f"Held-out error: {percent(error)} on {report['held_out']} of {report['measurements']} measurements"
         + ("" if report["fit_for_signoff"] else "; not fit for sign-off"),
     )
-    moved = sorted(report["differences"], key=lambda found: -abs(math.log(found["ratio"])))[: 2 * _SHOWN]
-    rows = [[found["part"], f"{found['ratio'] - 1:+.1%}", f"{found['conductances']:,}"] for found in moved]
-    print_table(Table(["where silicon differs most from the design", "conductance", "elements"], rows))
-    print_table(_suspects_table(report.get("suspects", []), 2 * _SHOWN))
 
 
 def _suspects_table(suspects: list[dict[str, Any]], count: int) -> Table:
@@ -133,6 +158,16 @@ def print_comparison(figures: dict[str, Any]) -> None:
     print_lines(
         "The model has no scale, so each measure takes the one that fits it best." if figures["rescaled"] else None
     )
+
+
+def print_replay(figures: dict[str, Any]) -> None:
+    units, keys = Units(figures["unit"] == "K"), ("rms_error", "largest_error", "peak_error", "shift")
+    rows = [[one["name"], *(units.rough(one[key]) for key in keys)] for one in figures["sensors"]]
+    print_lines(
+        f"Predicted from the loads alone: rms error {units.rough(figures['rms_error'])} over {figures['rows']:,} rows, "
+        f"levelled on the first {seconds(figures['levelled_seconds'])}"
+    )
+    print_table(Table(["sensor", "rms error", "largest error", "error of the peak", "levelled by"], rows))
 
 
 def print_job(results: list[dict[str, Any]]) -> None:

@@ -21,6 +21,9 @@ class Units:
     def difference(self, value: float) -> str:
         return f"{value:.5g} K" if self.thermal else engineering(value, "V")
 
+    def rough(self, value: float) -> str:
+        return self.difference(float(f"{value:.3g}"))
+
     def level(self, drop: float, supply: float) -> str:
         """A drop as it is, and a rise as the temperature that it reaches."""
         return f"{supply + drop - ZERO_CELSIUS:.2f} C" if self.thermal else self.difference(drop)

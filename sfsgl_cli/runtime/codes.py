@@ -7,10 +7,11 @@ failure.
 NOTE, WARNING, DOUBT = "note", "warning", "doubt"
 
 _NOTES = """
-    chosen-nodes defect-added detailed-3d load-on-supply nets-joined no-duty no-interval old-file-kept
-    own-resistivity respelled-nodes standing-current static-check supply-ramp text-column unused-supply virtuoso-ground
+    chosen-nodes defect-added detailed-3d load-on-supply log-gaps nets-joined no-duty no-interval old-file-kept
+    own-resistivity respelled-nodes sensors-only standing-current static-check steady-rows supply-ramp text-column
+    unused-supply virtuoso-ground
 """
-_MEASURED_AGAINST_THE_MARGIN = "coarse-cells standing-unseen supply-varies"
+_MEASURED_AGAINST_THE_MARGIN = "coarse-cells sensor-offset standing-unseen supply-varies"
 """Notes that carry a size, and become doubts where the margin is less."""
 _WARNINGS = """
     after-end ambiguous-include bare-amperes bare-share baseline-gaps baseline-kind block-model blocks-overlap
@@ -21,9 +22,10 @@ _WARNINGS = """
     unused-data unused-setting zero-budget
 """
 _DOUBTS = """
-    ambiguous-file columns-off control-script current-scale interval-lost leakage-left-out limit-in-interval
-    limit-undecided net-unclear no-lateral not-fit runaway-possible several-temperatures storage-unknown supply-assumed
-    supply-without-grid thermal-runaway thin-margin unknown-key unknown-option unknown-parameter unused-layer-file
+    ambiguous-file beyond-log columns-off control-script current-scale interval-lost leakage-left-out limit-in-interval
+    limit-undecided load-unexercised net-unclear no-lateral not-fit runaway-possible several-temperatures
+    storage-unknown supply-assumed supply-without-grid thermal-runaway thin-margin unknown-key unknown-option
+    unknown-parameter unused-layer-file
 """
 
 NEVER_WAIVED = ("limit-in-interval", "limit-undecided", "runaway-possible", "thermal-runaway")

@@ -10,6 +10,7 @@ from sfsgl_cli.model.results import Verification
 from sfsgl_cli.runtime.findings import merged, recorded, report
 from sfsgl_cli.verify.checks.static import check_static
 from sfsgl_cli.verify.request.scope import Scope
+from sfsgl_cli.verify.results.coverage import check_coverage
 from sfsgl_cli.verify.results.intervals import as_the_static_ones, check_limits, check_uncertainty
 from sfsgl_cli.verify.results.margins import (
     check_model_margins,
@@ -24,7 +25,7 @@ from sfsgl_cli.verify.worst_case.batches import Execution
 
 def verify_grid(grid: Grid, constraints: Constraints, scope: Scope, place: Execution | None = None) -> Verification:
     """The worst cases in `scope`, and every finding that bears on the verdict."""
-    execution = place or Execution()
+    execution, scope = place or Execution(), scope.within(grid)
     result = _verify_once(grid, constraints, scope, execution)
     finer, steady = scope.for_finer_cells(), constraints.at_each_instant()
     findings = with_finer_cells(result, lambda regridded: _verify_once(regridded, steady, finer, execution))
@@ -48,10 +49,11 @@ def _verify_once(grid: Grid, constraints: Constraints, scope: Scope, execution: 
         if scope.confidence is not None:
             check_uncertainty(grid)
         grid = result.grid
-        if scope.names is not None:
+        if scope.names is not None and len(scope.names) < len(grid.vouched):
             message = f"only {len(scope.names):,} chosen node(s) are checked. The verdict says nothing of the others."
             report("chosen-nodes", grid.origin, message)
         check_limits(result)
+        check_coverage(result, constraints)
         check_model_margins(result)
         total_by_name = np.full(len(grid.design.names), np.nan)
         total_by_name[result.checked] = result.total

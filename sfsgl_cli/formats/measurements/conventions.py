@@ -16,7 +16,7 @@ from sfsgl_cli.model.thermal import ZERO_CELSIUS, Thermal
 from sfsgl_cli.runtime.errors import InputError, some
 from sfsgl_cli.runtime.findings import report
 
-_CHANGE_WORDS = {"change", "changes", "delta", "δ", "δv", "δt", "rise", "drop", "drops"}
+CHANGE_WORDS = {"change", "changes", "delta", "δ", "δv", "δt", "rise", "drop", "drops"}
 _LOWEST_KELVIN = 200
 """A temperature with no unit that is below this could be in degrees Celsius, or be a rise."""
 _STEADY_MEAN = 0.25
@@ -115,7 +115,7 @@ def _changes(voltages: Readings, given: Conventions, design: Design | None) -> M
     """The readings as changes from the unloaded state, whether they were written so or as absolute values."""
     values, rest = voltages.values, _rest(voltages, given, design)
     thermal = voltages.unit in ("K", "C") or given.ambient is not None or bool(design and design.thermal)
-    says_change = bool(voltages.words & _CHANGE_WORDS)
+    says_change = bool(voltages.words & CHANGE_WORDS)
     if thermal and voltages.unit is None and not says_change and np.nanmedian(values) < _LOWEST_KELVIN:
         raise InputError(f"{voltages.where}: say in the header whether these are °C, or a rise, as in 'node rise (K)'.")
     if rest is not None and _are_absolute(voltages, rest):
@@ -130,7 +130,7 @@ def _changes(voltages: Readings, given: Conventions, design: Design | None) -> M
 def _are_absolute(voltages: Readings, rest: Vector) -> bool:
     """Degrees Celsius are, unless the header says otherwise. Others are if they lie nearer to `rest` than to zero."""
     if voltages.unit == "C":
-        return not voltages.words & _CHANGE_WORDS
+        return not voltages.words & CHANGE_WORDS
     from_rest = voltages.values - rest[:, None]
     is_nearer = np.nansum(from_rest**2) < np.nansum(voltages.values**2)
     return bool(is_nearer and np.nanmedian(np.abs(from_rest)) < np.abs(rest).max())

@@ -22,7 +22,7 @@ from sfsgl_cli.model.thermal import Thermal
 from sfsgl_cli.runtime.errors import InputError, excerpt, some
 from sfsgl_cli.runtime.findings import Finding, inherited, report
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _KEYS = {
     *("format_version", "nodes", "voltages", "currents", "current_nodes", "units", "thermal", "findings"),
     *("design_names", "design_node", "design_supply", "design_coordinates", "design_coupled"),

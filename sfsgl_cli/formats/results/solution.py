@@ -9,9 +9,10 @@ from sfsgl_cli.model.results import Solution
 
 
 def write_solution(path: Path, solution: Solution) -> None:
-    names = solution.grid.design.names
+    shown = solution.grid.vouched
+    names, value = solution.grid.design.names.take(shown), solution.value[shown]
     if suffix_of(path) == ".solution":
-        lines = [f"{name}  {value:.9e}\n" for name, value in zip(names, solution.value.tolist())]
+        lines = [f"{name}  {own:.9e}\n" for name, own in zip(names, value.tolist())]
         write_text(path, "".join(lines) + "G  0.000000000e+00\n")
     elif suffix_of(path) == ".steady":
         from sfsgl_cli.formats.hotspot.writer import write_steady
@@ -19,5 +20,6 @@ def write_solution(path: Path, solution: Solution) -> None:
         write_steady(path, solution)
     else:
         write_table(
-            path, {"node": names, "value": solution.value, "drop": solution.drop, "total_drop": solution.total_drop}
+            path,
+            {"node": names, "value": value, "drop": solution.drop[shown], "total_drop": solution.total_drop[shown]},
         )

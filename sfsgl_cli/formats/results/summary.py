@@ -52,6 +52,7 @@ def summarise(result: Verification, inputs: dict[str, str] | None = None, warnin
         "version": __version__,
         "format_version": FORMAT_VERSION,
         "confidence": result.confidence,
+        "sensors_only": estimate is not None and estimate.is_lumped,
     }
     if design.thermal:
         summary["blocks"] = [

@@ -15,7 +15,7 @@ from sfsgl_cli.formats.text import path_of, readable, sha256_of
 from sfsgl_cli.model.arrays import Index, Matrix
 from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.model.names import Names
-from sfsgl_cli.model.uncertainty import Draws, Residuals, Uncertainty
+from sfsgl_cli.model.uncertainty import Draws, Networks, Residuals, Uncertainty
 from sfsgl_cli.runtime.errors import InputError
 
 SUFFIX = ".uncertainty.npz"
@@ -43,6 +43,8 @@ def write_companion(deck: Path, uncertainty: Uncertainty) -> Companion:
         arrays |= vars(residuals)
     if graph := uncertainty.unthinned:
         arrays |= {"edges": np.array([graph.heads, graph.tails]), "weights": graph.weights, "pads": graph.pads}
+    if networks := uncertainty.networks:
+        arrays |= vars(networks) | {"loads": networks.loads.text}
     content, path = io.BytesIO(), deck.with_name(deck.name + SUFFIX)
     np.savez(content, **arrays)
     with whole_file(path) as stream:
@@ -58,11 +60,12 @@ def read_companion(path: Path) -> Uncertainty:
         draws = _draws(arrays, size) if "shifts" in arrays else None
         residuals = _residuals(arrays, size) if "workloads" in arrays else None
         unthinned = _graph(arrays, size) if "edges" in arrays else None
-        if draws is None and residuals is None and unthinned is None:
+        networks = _networks(arrays, size) if "capacities" in arrays else None
+        if not (draws or residuals or unthinned or networks):
             raise ValueError("it is empty")
     except (KeyError, ValueError, TypeError, AttributeError, ZeroDivisionError, RecursionError) as error:
         raise InputError(f"{path}: the stored uncertainty is incomplete or damaged ({error}).") from None
-    return Uncertainty(nodes, draws, residuals, unthinned)
+    return Uncertainty(nodes, draws, residuals, unthinned, networks)
 
 
 def _draws(arrays: dict[str, np.ndarray], size: int) -> Draws:
@@ -79,6 +82,16 @@ def _residuals(arrays: dict[str, np.ndarray], size: int) -> Residuals:
     return Residuals(
         of_workloads.reshape(size), of_random.reshape(size), workloads.reshape(size, workloads.size // size)
     )
+
+
+def _networks(arrays: dict[str, np.ndarray], size: int) -> Networks:
+    loads, capacities = Names.from_lines(arrays["loads"].astype(np.uint8)), _numbers(arrays["capacities"])
+    count = len(capacities)
+    conductances = _numbers(arrays["conductances"]).reshape(count, size, size)
+    if count < 2 or capacities.min() <= 0 or np.linalg.eigvalsh(conductances).min() <= 0:
+        raise ValueError("the networks are not passive")
+    shares, rests = _numbers(arrays["shares"]).reshape(count, size, len(loads)), _numbers(arrays["rests"])
+    return Networks(conductances, capacities.reshape(count, size), shares, rests.reshape(count, size), loads)
 
 
 def _graph(arrays: dict[str, np.ndarray], size: int) -> Graph:

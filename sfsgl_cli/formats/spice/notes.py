@@ -3,8 +3,8 @@
 | note | meaning |
 |---|---|
 | `format 3` | the version of these notes |
-| `thermal {"ambient": 318.15}` | values are kelvin and watts |
-| `estimate {...}` | the grid was learned; its held-out error |
+| `thermal {"ambient": 318.15}` | values are kelvin and watts; from format 4, a die may leak or have a secondary path |
+| `estimate {...}` | the grid was learned; its held-out error, and from format 4 what its log covered |
 | `floating` | islands need no supply |
 | `node SPELLING "name"` | the true name of a node that SPICE could not spell |
 | `load CARD SHARE PEAK "name"` | the I card is this share of the named load, which has this peak |
@@ -28,6 +28,7 @@ from sfsgl_cli.formats.text import path_of
 from sfsgl_cli.model.arrays import Vector
 from sfsgl_cli.model.coordinates import checked_pattern
 from sfsgl_cli.model.grid import Grid
+from sfsgl_cli.model.log import LogRecord
 from sfsgl_cli.model.names import Names
 from sfsgl_cli.model.netlist import Branches, Estimate, Loads
 from sfsgl_cli.model.thermal import Thermal
@@ -36,7 +37,7 @@ from sfsgl_cli.model.uncertainty import SOURCES
 from sfsgl_cli.runtime.errors import InputError, excerpt
 from sfsgl_cli.runtime.findings import Finding, inherited
 
-FORMAT = 3
+FORMAT = 4
 _CLEAN = 1e-7
 """Above this noise, one pad can pass for two under currents that sum to zero. Format 1 called such models fit."""
 
@@ -128,13 +129,14 @@ def _read_note(notes: Notes, where: str, word: str, rest: str = "") -> None:
 
 
 def _read_estimate(text: str) -> Estimate:
-    stored = Estimate(**json.loads(text))
+    fields = json.loads(text)
+    stored, log = Estimate(**fields), LogRecord.from_json(fields["log"]) if fields.get("log") else None
     error = None if stored.holdout_error is None else _magnitude(stored.holdout_error)
     current = None if stored.unitless_current is None else float(stored.unitless_current)
     if stored.interval not in (None, *SOURCES):
         raise ValueError
     caveats = tuple(map(str, stored.caveats))
-    estimate = replace(stored, holdout_error=error, caveats=caveats, unitless_current=current)
+    estimate = replace(stored, holdout_error=error, caveats=caveats, unitless_current=current, log=log)
     if stored.noise > _CLEAN and any(TWO_PADS in caveat for caveat in caveats):
         return replace(estimate, fit_for_signoff=False)
     return estimate

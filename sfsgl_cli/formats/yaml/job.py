@@ -80,6 +80,11 @@ class LearnStep(Filled):
     coarsest: Annotated[int, Field(ge=2)] | None = None
     sweeps: Count | None = None
     seed: Seed | None = None
+    sensor_columns: str | None = Field(None, description="A log's sensors: names or globs, with commas between.")
+    load_columns: str | None = None
+    sensor_unit: str | None = None
+    load_unit: str | None = None
+    static: bool | None = None
 
 
 class VerifyStep(Filled):

@@ -62,6 +62,12 @@ class Variation:
         self.names = [*(f"each {role}" for role in ROLES), *shared]
         self.typical = np.array([*[_OWN] * len(ROLES), *(spread for spread, _ in shared.values())])
 
+    @property
+    def fine_variances(self) -> Vector:
+        """The typical ones of the components that are finer than the named regions, and zero for the others."""
+        scales = [np.inf] * len(ROLES) + [0, 0, *_DRIFTS, *_LAYER_DRIFTS]
+        return self.typical**2 * (np.array(scales) > _NAMED_TILES)
+
     def covariance_times(self, variances: Vector, vectors: Matrix) -> Matrix:
         """The covariance of the shifts, times columns that have a row for each conductance."""
         by_cell = self.cells.T @ vectors

@@ -54,7 +54,8 @@ def drive_of(design: Design, equations: Equations, curves: Curves, origin: str) 
     tie_mix = curves.mix(circuit.ties.values, circuit.tie_waves)
     load_values, tie_values = curves.matrix(load_mix, len(loads)), curves.matrix(tie_mix, len(circuit.ties))
     constant = sp.eye(1, tie_values.shape[1], format="csr")
-    supply = np.append(design.supply, np.zeros(names - len(design.supply)))
+    at_rest = design.supply if design.offset is None else design.supply + design.offset
+    supply = np.append(at_rest, np.zeros(names - len(at_rest)))
     swings = sp.csr_matrix(tie_values - sp.csr_matrix(circuit.ties.values[:, None]) @ constant)
     offsets = sp.csr_matrix(sp.csr_matrix(supply[:, None]) @ constant + _swings_by_name(circuit, swings, origin))
     gather = membership(equations.row).T

@@ -12,12 +12,17 @@ from sfsgl_cli.model.places import load_centres
 from sfsgl_cli.model.quantity import Quantity
 
 
-def draft_groups(design: Design, budget: Quantity, tiles: tuple[int, int] | None = None) -> list[tuple[Group, str]]:
-    """Groups, each with a remark for the reader: blocks found from load names, or else tiles."""
+def draft_groups(
+    design: Design, budget: Quantity, tiles: tuple[int, int] | None = None, by_load: bool = False
+) -> list[tuple[Group, str]]:
+    """Groups, each with a remark for the reader: blocks found from load names, or else tiles.
+
+    A floorplan's blocks, or with `by_load` any loads, are each a group that may reach its peak.
+    """
     names, peak = design.loads.names, design.loads.peak
-    if tiles is None and design.thermal and design.thermal.die and len(names) <= FEW_LOADS:
-        whole = Quantity(1.0, "%")
-        return [(Group(whole, name, (glob.escape(name),)), f"peak {w:.4g} W") for name, w in zip(names, peak)]
+    if tiles is None and (by_load or (design.thermal and design.thermal.die)) and len(names) <= FEW_LOADS:
+        whole, unit = Quantity(1.0, "%"), "W" if design.thermal else "A"
+        return [(Group(whole, name, (glob.escape(name),)), f"peak {w:.4g} {unit}") for name, w in zip(names, peak)]
     if tiles is None and (pattern := block_pattern(names)):
         return _groups_by_name(design, pattern, budget)
     if tiles or not np.isnan(load_centres(design, design.loads.spread)).all():

@@ -101,6 +101,11 @@ def _with_idle_load(net: Net) -> Net:
 
 
 class _DynamicCheck(Gathering):
+    def __init__(self, grid: Grid, scope: Scope, execution: Execution) -> None:
+        """Only a lumped model has intervals of its own over time."""
+        has_networks = grid.uncertainty is not None and grid.uncertainty.networks is not None
+        super().__init__(grid, scope if has_networks else replace(scope, confidence=None), execution)
+
     def solve(self, equations: Equations, net: Net, standing: Vector) -> None:
         grid, scope = self.grid, self.scope
         if not len(nodes := self.wanted_nodes(net)):
@@ -114,5 +119,8 @@ class _DynamicCheck(Gathering):
         bounds = bounding.run(thresholds)
         self.nets.append(summarise_over_time(grid, self.names, bounding, bounds))
         self.keep(net, nodes, bounds, own_standing)
+        if self.confidence is not None:
+            waves = [batches.worst_case(node, bounding.closeness_at(node)) for node in nodes.tolist()]
+            self.keep_interval(net, nodes, bounds, own_standing, waves)
         if scope.names is None:
             self.blocks += block_results(grid.design, batches, bounds.upper, bounding.targets.usual)

@@ -1,5 +1,7 @@
 """What both kinds of check share: the nodes that are wanted, and their results as they come."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from sfsgl_cli.model.arrays import Index, Vector
@@ -10,7 +12,12 @@ from sfsgl_cli.runtime.findings import report
 from sfsgl_cli.verify.all_nodes.bounds import Bounds
 from sfsgl_cli.verify.request.budgets import Net
 from sfsgl_cli.verify.request.scope import Scope
+from sfsgl_cli.verify.results.intervals import has_intervals, interval_of, with_intervals
+from sfsgl_cli.verify.results.spread import Problem
 from sfsgl_cli.verify.worst_case.batches import Execution
+
+if TYPE_CHECKING:
+    from sfsgl_cli.verify.worst_case.dynamic.solver import WorstWave
 
 
 class Gathering:
@@ -28,6 +35,8 @@ class Gathering:
         self.lower, self.upper, self.standing = np.zeros((3, design.size))
         self.nets: list[NetResult] = []
         self.blocks: list[BlockResult] = []
+        self.confidence = scope.confidence if has_intervals(grid) else None
+        self.low, self.high = np.zeros((2, design.size))
 
     def wanted_nodes(self, net: Net) -> Index:
         """Among the net's. That there are none is a finding."""
@@ -44,9 +53,17 @@ class Gathering:
         self.upper[rows] = bounds.upper[nodes]
         self.standing[rows] = standing[nodes]
 
+    def keep_interval(
+        self, net: Net, nodes: Index, bounds: Bounds, standing: Vector, waves: "list[WorstWave] | None" = None
+    ) -> None:
+        if self.confidence is not None:
+            problem = Problem(self.grid, net, nodes, bounds.upper[nodes], standing[nodes], self.confidence)
+            rows = np.flatnonzero(net.nodes)[nodes]
+            self.low[rows], self.high[rows] = interval_of(problem, bounds.lower[nodes], self.execution.progress, waves)
+
     def result(self) -> Verification:
         by_name = self.grid.design.by_name
-        return Verification(
+        result = Verification(
             self.grid,
             self.names,
             upper=by_name(self.upper)[self.names],
@@ -57,3 +74,6 @@ class Gathering:
             blocks=self.blocks,
             standing=by_name(self.standing)[self.names] if self.standing.any() else None,
         )
+        if self.confidence is None:
+            return result
+        return with_intervals(result, by_name(self.low)[self.names], by_name(self.high)[self.names], self.confidence)

@@ -20,9 +20,8 @@ from sfsgl_cli.verify.request.resolve import nets_of
 from sfsgl_cli.verify.request.scope import Scope
 from sfsgl_cli.verify.results.edges import EdgeCheck
 from sfsgl_cli.verify.results.floorplan import block_results, has_cheap_gradients
-from sfsgl_cli.verify.results.intervals import beside_unthinned, has_intervals, interval_of, with_intervals
+from sfsgl_cli.verify.results.intervals import beside_unthinned
 from sfsgl_cli.verify.results.nets import summarise_net
-from sfsgl_cli.verify.results.spread import Problem
 from sfsgl_cli.verify.worst_case.batches import Batches, Execution
 
 
@@ -62,15 +61,9 @@ class _StaticCheck(Gathering):
     def __init__(self, grid: Grid, scope: Scope, execution: Execution) -> None:
         super().__init__(grid, scope, execution)
         self.edges = None if scope.edges is None else EdgeCheck(grid, scope.edges, scope.edge_limit)
-        self.confidence = scope.confidence if has_intervals(grid) else None
-        self.low, self.high = np.zeros((2, grid.design.size))
 
     def result(self) -> Verification:
-        result = replace(super().result(), edges=self.edges.result() if self.edges else None)
-        if self.confidence is None:
-            return result
-        low, high = (self.grid.design.by_name(ends)[self.names] for ends in (self.low, self.high))
-        return with_intervals(result, low, high, self.confidence)
+        return replace(super().result(), edges=self.edges.result() if self.edges else None)
 
     def solve(self, net: Net) -> None:
         nodes = self.wanted_nodes(net)
@@ -94,7 +87,4 @@ class _StaticCheck(Gathering):
         self.nets.append(summarise_net(design, self.names, batches, bounds, standing))
         if scope.names is None:
             self.blocks += block_results(design, batches, bounds.upper)
-        if self.confidence is not None:
-            problem = Problem(self.grid, batches.net, nodes, bounds.upper[nodes], standing[nodes], self.confidence)
-            rows = np.flatnonzero(batches.net.nodes)[nodes]
-            self.low[rows], self.high[rows] = interval_of(problem, bounds.lower[nodes], self.execution.progress)
+        self.keep_interval(batches.net, nodes, bounds, standing)

@@ -1,12 +1,13 @@
 """Which nodes and edges to check, and how closely."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sfsgl_cli.model.arrays import Index, Vector
-from sfsgl_cli.model.grid import Design
+from sfsgl_cli.model.grid import Design, Grid
 from sfsgl_cli.model.quantity import Quantity
+from sfsgl_cli.runtime.errors import InputError, some
 from sfsgl_cli.verify.request.edges import EdgeChoice
 
 
@@ -31,6 +32,18 @@ class Scope:
     """Multiplies the work that budgets over time may take."""
     confidence: float | None = 0.95
     """Of a learned grid's intervals. None does without them."""
+
+    def within(self, grid: Grid) -> "Scope":
+        """A lumped model is checked at its sensors, and nowhere else."""
+        if grid.estimate is None or not grid.estimate.is_lumped:
+            return self
+        sensors = grid.vouched
+        if self.edges not in (None, "auto") or (self.names is not None and not np.isin(self.names, sensors).all()):
+            raise InputError(
+                f"{grid.origin}: this model was learned from a log alone, so its edges and its other nodes stand for "
+                f"no place on the chip. Its sensors are {some(grid.design.names.take(sensors).tolist())}."
+            )
+        return replace(self, names=sensors if self.names is None else self.names)
 
     def for_finer_cells(self) -> "Scope":
         """All nodes and no edges. Blocks stay whole if cells have no cap, or finer cells would always be hotter."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,12 +10,16 @@ from sfsgl_cli.model.arrays import Index, Vector, absent_or_repeated
 from sfsgl_cli.model.grid import Grid
 from sfsgl_cli.model.results import Interval, NetResult, Verification
 from sfsgl_cli.model.rewire import with_wires
-from sfsgl_cli.model.uncertainty import DRAWS, EXACT, UNTHINNED
+from sfsgl_cli.model.uncertainty import DRAWS, EXACT, UNTHINNED, normal_reach
 from sfsgl_cli.runtime.errors import some
 from sfsgl_cli.runtime.findings import report, withheld
 from sfsgl_cli.runtime.progress import Progress
 from sfsgl_cli.verify.results.margins import drop_unit
+from sfsgl_cli.verify.results.networks import spread_of_networks
 from sfsgl_cli.verify.results.spread import Problem, Spread, spread_of_draws, spread_of_residuals
+
+if TYPE_CHECKING:
+    from sfsgl_cli.verify.worst_case.dynamic.solver import WorstWave
 
 _ROUNDING = 1e-6
 """Of a drop. Even an exact grid's weights are no closer than this to the real ones, for certain."""
@@ -45,8 +50,13 @@ def has_intervals(grid: Grid) -> bool:
     return not absent_or_repeated(grid.design.rows_of(grid.uncertainty.nodes)).any()
 
 
-def interval_of(problem: Problem, reached: Vector, progress: Progress) -> tuple[Vector, Vector]:
-    """For a grid that `has_intervals`, before `beside_unthinned`. `reached` has the lower bounds of the drops."""
+def interval_of(
+    problem: Problem, reached: Vector, progress: Progress, waves: "list[WorstWave] | None" = None
+) -> tuple[Vector, Vector]:
+    """For a grid that `has_intervals`, before `beside_unthinned`. `reached` has the lower bounds of the drops.
+
+    `waves` are the nodes' worst, for a lumped model over time.
+    """
     grid, uncertainty = problem.grid, problem.grid.uncertainty
     if uncertainty is None or uncertainty.unthinned or not problem.totals.any():
         return problem.totals, problem.totals
@@ -57,6 +67,12 @@ def interval_of(problem: Problem, reached: Vector, progress: Progress) -> tuple[
     elif uncertainty.residuals:
         spread = spread_of_residuals(problem, uncertainty.residuals, rows)
     spread = spread.with_contenders_widened(problem.totals)
+    if uncertainty.networks:
+        spread = spread_of_networks(problem, uncertainty.networks, rows, waves)
+    if log := grid.estimate and grid.estimate.log:  # what the model missed of its log, it may miss of a worst case
+        spread = spread.beside(
+            normal_reach(problem.confidence) * log.error * np.maximum(problem.drops / log.farthest, 1)
+        )
     return np.maximum(reached + problem.standing - spread.below, 0), problem.totals + spread.above
 
 
@@ -80,9 +96,15 @@ def _in_doubt(result: Verification, net: NetResult, low: Vector, high: Vector) -
 
 
 def as_the_static_ones(result: Verification) -> Verification:
-    """A result over time, with intervals that are as wide, for their size, as those of the static one beside it."""
+    """A result over time that has no intervals gets some as wide, for their size, as the static ones beside it."""
     static = result.static
-    if static is None or static.low is None or static.high is None or static.confidence is None:
+    if (
+        result.low is not None
+        or static is None
+        or static.low is None
+        or static.high is None
+        or static.confidence is None
+    ):
         return result
     if static.grid.uncertainty is None:
         return replace(result, low=result.total, high=result.total, confidence=static.confidence)
@@ -142,6 +164,8 @@ def _apart(grid: Grid, nodes: Index) -> Index:
 
 def _cure(grid: Grid, places: list[str]) -> str:
     source, where = grid.estimate and grid.estimate.interval, some(places)
+    if grid.estimate and grid.estimate.log:
+        return "To settle it, take a longer log that stays near the worst workload for a while, and learn again."
     if source == DRAWS:
         return f"To settle it, add sensors at {where}, measure under workloads like the worst pattern, and learn again."
     if source == UNTHINNED:

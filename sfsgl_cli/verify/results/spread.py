@@ -30,6 +30,10 @@ class Spread:
     below: Vector
     above: Vector
 
+    def beside(self, reach: Vector) -> "Spread":
+        """With a further error that has nothing to do with this one."""
+        return Spread(np.hypot(self.below, reach), np.hypot(self.above, reach))
+
     def with_contenders_widened(self, totals: Vector) -> "Spread":
         could_be_worst = totals + CONTENDING * self.above >= np.max(totals - CONTENDING * self.below)
         factor = np.where(could_be_worst, CONTENDING, 1.0)
@@ -60,8 +64,8 @@ def spread_of_draws(problem: Problem, draws: Draws, rows: Index, progress: Progr
     """`rows` are the grid's rows for the nodes of the draws."""
     changes, totals = np.array(list(_changes(problem, draws.on(problem.grid.graph, rows), progress))), problem.totals
     of_worst = np.log([np.max(totals * np.exp(change)) / totals.max() for change in changes])
-    top = totals.max() * np.exp(_reach(of_worst[:, None], problem.confidence)[0])
-    below, above = _reach(-changes, problem.confidence), _widened(_reach(changes, problem.confidence), totals, top)
+    top = totals.max() * np.exp(reach_of(of_worst[:, None], problem.confidence)[0])
+    below, above = reach_of(-changes, problem.confidence), _widened(reach_of(changes, problem.confidence), totals, top)
     return Spread(-totals * np.expm1(-below), totals * np.expm1(above))
 
 
@@ -82,7 +86,7 @@ def _changes(problem: Problem, shifts: Matrix, progress: Progress) -> Iterator[V
         yield np.log(totals_of(conductances.scaled(np.exp(shift.astype(float)))) / own)[nodes].astype(np.float32)
 
 
-def _reach(changes: Matrix, confidence: float) -> Vector:
+def reach_of(changes: Matrix, confidence: float) -> Vector:
     """How far up each column goes: as a normal distribution would, unless it has a long tail."""
     sizes = np.abs(changes)
     deviation = np.sqrt(np.mean(np.minimum(sizes, _OUTLYING * np.median(sizes, axis=0)) ** 2, axis=0))

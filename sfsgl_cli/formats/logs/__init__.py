@@ -1,0 +1,1 @@
+"""Time logs, as loggers write them."""

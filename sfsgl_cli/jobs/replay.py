@@ -1,0 +1,109 @@
+"""`compare` with a log as the reference: drive a model with the log's loads, and see what its sensors would read."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sfsgl_cli.formats.grids import GridSource, read_driven_grid
+from sfsgl_cli.formats.logs.reader import LogOptions, read_log
+from sfsgl_cli.formats.measurements.conventions import Conventions
+from sfsgl_cli.formats.output import check_writable, together, write_json
+from sfsgl_cli.model.arrays import Matrix, Sparse, Vector
+from sfsgl_cli.model.dynamics import Run
+from sfsgl_cli.model.grid import Grid
+from sfsgl_cli.model.log import Log, Replay, Series
+from sfsgl_cli.model.logged import loads_named, probes_named
+from sfsgl_cli.model.quantity import parse_seconds
+from sfsgl_cli.model.waveform import through
+from sfsgl_cli.runtime.errors import InputError, some
+from sfsgl_cli.runtime.findings import announce, recorded, report, withheld
+from sfsgl_cli.runtime.progress import Progress
+from sfsgl_cli.simulate.transient.driver import Schedule, Simulation
+
+_LEVELLING_ROWS = 10
+
+
+def replay_files(
+    source: GridSource,
+    model: Path,
+    currents: Path | None,
+    options: LogOptions,
+    level: str | None,
+    outputs: tuple[Path | None, Path | None],
+    progress: Progress,
+) -> dict[str, Any]:
+    """`source` names the log. `outputs` are for the figures and for the plot."""
+    span = None if level is None else parse_seconds(level, "--level")
+    with recorded():
+        grid = read_driven_grid(replace(source.at(model), loads=source.loads), progress, over_time=True)
+        with withheld():
+            log, files = read_log(source.path, currents, options, Conventions(), grid.design)
+        for finding in log.findings:
+            announce(finding)
+        for path in filter(None, outputs):
+            check_writable(path, [*files, *grid.files])
+        replay = replayed(grid, log, span, progress)
+    figures = figures_of(replay)
+    with together([*files, *grid.files]):
+        if outputs[0]:
+            write_json(outputs[0], figures)
+        if outputs[1]:
+            from sfsgl_cli.report.plots import write_replay_plot
+
+            write_replay_plot(outputs[1], replay)
+    return figures
+
+
+def replayed(grid: Grid, log: Log, span: float | None, progress: Progress) -> Replay:
+    """The model starts in the steady state of the first loads, and is then shifted to agree for the first `span`."""
+    if log.thermal != (grid.design.thermal is not None):
+        raise InputError(f"{log.origin}: one of this log and {grid.origin} is of temperatures, and the other is not.")
+    first, last = log.loads.times[[0, -1]]
+    rows = (first <= log.readings.times) & (log.readings.times <= last)
+    times, measured = log.readings.times[rows], log.readings.values[rows]
+    if len(times) < 2 or np.isnan(measured).all(axis=0).any():
+        raise InputError(f"{log.origin}: some sensor has too few readings while the loads are known.")
+    probes = probes_named(grid.design, log.readings.names, log.origin)
+    predicted, signs = _simulated(grid, log, probes, times, progress), np.sign(probes.T @ grid.design.load_signs())
+    span = span or float(times[min(_LEVELLING_ROWS, len(times) - 1)] - times[0])
+    shifts = np.array([_shift(times, miss, span) for miss in (measured - predicted).T])
+    return Replay(Series(log.readings.names, times, measured), predicted + shifts, shifts, span, signs, log)
+
+
+def _simulated(grid: Grid, log: Log, probes: Sparse, times: Vector, progress: Progress) -> Matrix:
+    loads, driven = loads_named(grid.design, log.loads.names, log.origin)
+    if others := np.delete(np.arange(len(loads)), driven).tolist():
+        names = some(loads.names.take(np.array(others)).tolist(), 3)
+        report("loads-unlisted", log.origin, f"the loads that have no column do as the grid has them: {names}.")
+    waves = dict(loads.waves)
+    for load, values in zip(driven.tolist(), log.loads.values.T):
+        at, known = log.loads.times[~np.isnan(values)] - times[0], values[~np.isnan(values)]
+        waves[load] = through(np.append(0.0, at[at > 0]), np.append(np.interp(0.0, at, known), known[at > 0]))
+    design, circuit = replace(grid.design, loads=replace(loads, waves=waves)), replace(grid.whole_circuit(), run=Run())
+    schedule = Schedule(times - times[0], float(np.median(np.diff(times))))
+    read = np.unique(probes.indices)
+    found = Simulation(replace(grid, design=design, circuit=circuit), schedule, progress).values(read)
+    return np.array([values for _, values in found]) @ probes[read]
+
+
+def _shift(times: Vector, misses: Vector, span: float) -> float:
+    times, misses = times[~np.isnan(misses)], misses[~np.isnan(misses)]
+    return float(misses[times - times[0] < span * (1 - 1e-9)].mean())
+
+
+def figures_of(replay: Replay) -> dict[str, Any]:
+    measured = replay.measured
+    misses = replay.predicted - measured.values
+    sign = replay.signs
+    peaks = np.nanmax(sign * replay.predicted, axis=0) - np.nanmax(sign * measured.values, axis=0)
+    columns = np.sqrt(np.nanmean(misses**2, axis=0)), np.nanmax(np.abs(misses), axis=0), peaks, replay.shifts
+    keys = "name", "rms_error", "largest_error", "peak_error", "shift"
+    return {
+        "rms_error": float(np.sqrt(np.nanmean(misses**2))),
+        "unit": "K" if replay.log.thermal else "V",
+        "rows": len(measured.times),
+        "levelled_seconds": replay.levelled,
+        "sensors": [dict(zip(keys, row)) for row in zip(measured.names, *(column.tolist() for column in columns))],
+    }

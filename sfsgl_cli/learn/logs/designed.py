@@ -1,0 +1,208 @@
+"""The networks that are fitted to a design: its own, with a factor on each conductance and on each capacity.
+
+Elements that are alike make a *cell*, and share a factor. Its logarithm sums some unknowns: one for everything, one
+for the cell's role, its kind and its region, and one of its own. Inductors count as shorts.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.random import Generator
+
+from sfsgl_cli.learn.logs.fit import Family, Fit, Transfer, Unknowns
+from sfsgl_cli.learn.silicon.variation import Variation
+from sfsgl_cli.linalg.factor import Factor, SingularError
+from sfsgl_cli.linalg.network import equations_of, incidence, membership
+from sfsgl_cli.model.arrays import Index, Matrix, Sparse, Vector, first_of_each
+from sfsgl_cli.model.branches import Branches
+from sfsgl_cli.model.conductances import Conductances
+from sfsgl_cli.model.graph import Graph
+from sfsgl_cli.model.grid import Grid
+from sfsgl_cli.model.places import places_of
+from sfsgl_cli.runtime.progress import Progress
+
+_FEW = 150
+"""Up to this many elements of a sort, each is a cell by itself."""
+_WHOLE, _ROLE, _KIND, _REGION, _OWN, _OWN_CAPACITY = 0.4, 0.3, 0.3, 0.1, 0.2, 0.5
+"""How far the logarithms are expected to be from the design's."""
+_PAST_PACES, _PAST_LOADS = 6, 16
+"""A start mixes the states that the loads leave together at so many paces, and that so many leave by themselves."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Sort:
+    """The resistors, or the capacitors."""
+
+    cards: Branches
+    values: Vector
+    across: Sparse
+    """Cards by rows."""
+    cell: Index
+    """Of each card; -1 for one that stays as it is."""
+    loadings: Matrix
+    """Cells by this sort's unknowns, each of which has a standard deviation of 1."""
+
+    def factors(self, unknowns: Vector) -> Vector:
+        return np.exp(np.append(self.loadings @ unknowns, 0.0))[self.cell]
+
+    def slopes(self, values: Vector, adjoint: Matrix, forward: Matrix) -> Matrix:
+        """Of `-adjoint' M forward`, where `M` is the matrix of these cards: inputs by sensors by unknowns."""
+        order = np.argsort(self.cell, kind="stable")
+        starts = np.searchsorted(self.cell[order], np.arange(len(self.loadings) + 1))
+        left, right = (self.across @ forward)[order] * values[order, None], (self.across @ adjoint)[order]
+        by_cell = np.array([left[a:b].T @ right[a:b] for a, b in pairwise(starts)])
+        return -np.tensordot(by_cell, self.loadings, (0, 0))
+
+
+def _loadings(member: Index, *components: tuple[Index, float]) -> Matrix:
+    """`member` has an element of each cell. A component is a label for each element, and a standard deviation."""
+    return np.hstack(
+        [
+            spread * membership(np.unique(labels[member], return_inverse=True)[1]).toarray()
+            for labels, spread in components
+        ]
+    )
+
+
+class Designed:
+    """`probes` are the design's names by the sensors, and `driven` the loads that the log has."""
+
+    def __init__(self, grid: Grid, probes: Sparse, driven: Index, rng: Generator, progress: Progress) -> None:
+        self.grid, self.conductances, self._progress = grid, Conductances(grid), progress
+        self.variation, design, circuit = Variation(self.conductances, rng), grid.design, grid.whole_circuit()
+        shorts = replace(circuit.inductors, values=np.zeros(len(circuit.inductors)))
+        none = Branches.none()
+        shorted = replace(circuit, ties=circuit.ties.followed_by(shorts), inductors=none, couplings=none)
+        self._row = equations_of(shorted, grid.origin).row
+        self._rows = membership(self._row)
+        self._of_card = np.append(self.conductances.of_card, np.full(len(circuit.resistors) - len(grid.resistors), -1))
+        self.resistors, self.capacitors = self._resistors(circuit.resistors), self._capacitors(circuit.capacitors)
+        named = self._rows[: len(design.names)].T
+        self._probes, self._injection = (
+            (named @ columns).toarray() for columns in (probes, design.loads.spread[:, driven])
+        )
+        self.spread = np.ones(self.resistors.loadings.shape[1] + self.capacitors.loadings.shape[1])
+        self.centre = 0 * self.spread
+        self._factor = Factor(self._graph(*self._values(self.centre), 0.0), many_solves=True)
+        self._starts, self.state_spread = np.zeros((self._rows.shape[1], 0)), np.zeros(0)
+        self.rest, self.rest_spread = np.zeros(probes.shape[1]), 1.0
+
+    def _resistors(self, cards: Branches) -> _Sort:
+        kinds, regions, count = self.variation.kinds.of, self.variation.regions.of, len(self.conductances)
+        own = np.arange(count) if count <= _FEW else kinds * (regions.max() + 1) + regions
+        cell = np.unique(own, return_inverse=True)[1]
+        components = (0 * own, _WHOLE), (self.conductances.role, _ROLE), (kinds, _KIND), (regions, _REGION), (own, _OWN)
+        loadings = _loadings(first_of_each(cell, cell.max() + 1), *components)
+        return _Sort(cards, 1 / cards.values, self._across(cards), np.append(cell, -1)[self._of_card], loadings)
+
+    def _capacitors(self, cards: Branches) -> _Sort:
+        layer = np.full(len(self._row) + 1, -1)
+        layer[: len(self.grid.design.names)] = places_of(self.grid.design).layer
+        own = np.arange(len(cards)) if len(cards) <= _FEW else np.maximum(layer[cards.first], layer[cards.second])
+        cell = np.unique(own, return_inverse=True)[1]
+        loadings = _loadings(first_of_each(cell, cell.max() + 1), (0 * own, _WHOLE), (own, _OWN_CAPACITY))
+        return _Sort(cards, np.maximum(cards.values, 0), self._across(cards), cell, loadings)
+
+    def _across(self, cards: Branches) -> Sparse:
+        return sp.csr_matrix(incidence(cards, len(self._row)) @ self._rows)
+
+    def _split(self, unknowns: Vector) -> list[Vector]:
+        return np.split(unknowns, [self.resistors.loadings.shape[1]])
+
+    def _values(self, unknowns: Vector) -> tuple[Vector, Vector]:
+        of_resistors, of_capacitors = self._split(unknowns)
+        return self.resistors.values * self.resistors.factors(
+            of_resistors
+        ), self.capacitors.values * self.capacitors.factors(of_capacitors)
+
+    def _graph(self, conductances: Vector, capacities: Vector, s: float) -> Graph:
+        """`G + s C`. Even at 0, the capacitors keep a trace, which holds any node that only they reach."""
+        size, s = self._rows.shape[1], s or 1e-12 * conductances.sum() / capacities.sum() / len(conductances)
+        stores = Graph.of(self._row, size, self.capacitors.cards, s * capacities)
+        return Graph.of(self._row, size, self.resistors.cards, conductances).beside(stores)
+
+    def _solve(self, values: tuple[Vector, Vector], s: float, currents: Matrix) -> Matrix:
+        try:
+            self._factor.refactor(self._graph(*values, s))
+        except SingularError as error:
+            raise np.linalg.LinAlgError(str(error)) from None
+        return self._factor.solve(currents)
+
+    def choose_starts(self, unknowns: Vector, points: Vector, means: Vector, peaks: Vector) -> None:
+        """The states that a stretch may begin in: what past loads leave in this network, and any even level."""
+        values, largest = self._values(unknowns), np.argsort(-peaks, kind="stable")[:_PAST_LOADS]
+        steady = self._solve(
+            values, 0.0, np.column_stack([self._injection @ means, (self._injection * peaks)[:, largest]])
+        )
+        paces = np.geomspace(points[0], points[-1], _PAST_PACES + 2)[1:-1]
+        recent = [self._solve(values, s, self._injection @ peaks) for s in paces]
+        self._starts = np.column_stack([steady, *recent, np.full(len(steady), np.abs(steady[:, 0]).max())])
+        self.state_spread = np.ones(self._starts.shape[1])
+
+    def transfer(self, unknowns: Vector, states: Matrix, points: Vector, with_slopes: bool) -> Transfer:
+        """A start that is `d` off the steady state dies away as a step would whose injection is `s C d`."""
+        (conductances, capacities), sensors = self._values(unknowns), self._probes.shape[1]
+        stored = self.capacitors.across.T @ (capacities[:, None] * (self.capacitors.across @ self._starts))
+        began = np.hstack([0 * self._injection, self._starts @ states.T])
+        values, slopes, of_state = [], [], []
+        for done, s in enumerate(points.tolist()):
+            self._progress("Fitting the design", done, len(points))
+            injected = np.hstack([self._injection, s * stored @ states.T])
+            found = self._solve(
+                (conductances, capacities), s, np.hstack([self._probes, injected]) if with_slopes else self._probes
+            )
+            adjoint, forward = found[:, :sensors], found[:, sensors:]
+            values.append(injected.T @ adjoint)
+            if with_slopes:
+                of_sorts = (
+                    self.resistors.slopes(conductances, adjoint, forward),
+                    self.capacitors.slopes(s * capacities, adjoint, forward - began),
+                )
+                slopes.append(np.concatenate(of_sorts, axis=2))
+                of_state.append(s * adjoint.T @ stored)
+        stacked = np.stack(values, axis=1)
+        return Transfer(stacked, np.stack(slopes, axis=1), np.array(of_state)) if with_slopes else Transfer(stacked)
+
+    def shifts(self, unknowns: Vector) -> Vector:
+        """The logarithm of the factor on each of the grid's conductances."""
+        return np.log(self.resistors.factors(self._split(unknowns)[0]))[self.conductances.card]
+
+    def steady_gains(self, shifts: Vector) -> Matrix:
+        """Loads by sensors, with any `shifts` of the grid's conductances."""
+        factors = np.append(np.exp(shifts), 1.0)[self._of_card]
+        return self._injection.T @ self._solve(
+            (self.resistors.values * factors, self.capacitors.values), 0.0, self._probes
+        )
+
+    def capacity_factors(self, unknowns: Vector) -> Vector:
+        return self.capacitors.factors(self._split(unknowns)[1])
+
+
+@dataclass(frozen=True, eq=False)
+class Tangent:
+    """A family as it is near one of its networks, to first order. Refitting it takes no further solve."""
+
+    centre: Vector
+    spread: Vector
+    state_spread: Vector
+    rest: Vector
+    rest_spread: float
+    at: Unknowns
+    there: Transfer
+
+    @staticmethod
+    def of(fit: Fit, at: Unknowns) -> Family:
+        family = fit.family
+        priors = family.centre, family.spread, family.state_spread, family.rest, family.rest_spread
+        return Tangent(*priors, at, fit.transfer(at, True))
+
+    def transfer(self, unknowns: Vector, states: Matrix, points: Vector, with_slopes: bool) -> Transfer:
+        there = self.there
+        assert there.slopes is not None and there.of_state is not None
+        values = there.values + there.slopes @ (unknowns - self.at.own)
+        values[len(values) - len(states) :] += np.moveaxis(there.of_state @ (states - self.at.states).T, 2, 0)
+        return replace(there, values=values)

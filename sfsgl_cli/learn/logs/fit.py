@@ -1,0 +1,198 @@
+"""Fit a family of RC networks to a digest, by Levenberg and Marquardt's method.
+
+The unknowns are the family's own, then each sensor's reading with no load on, and then the state in which each stretch
+begins. All have normal priors.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+from scipy.linalg import LinAlgError, cho_factor, cho_solve
+
+from sfsgl_cli.learn.logs.digest import Digest, Part
+from sfsgl_cli.model.arrays import Matrix, Vector
+
+_MOST_STEPS = 150
+_LONGEST_STEP = 1.5
+"""In any of a family's unknowns, which are logarithms."""
+_FIRST_DAMPING, _MOST_DAMPING = 1e-3, 1e8
+_LEAST_GAIN = 1e-4
+"""Of the mean squared miss. A fit ends after a few steps in a row that gain less."""
+_SMALL_STEPS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Transfer:
+    """From each input to each sensor, at each point. The inputs are the loads, and then one start for each stretch."""
+
+    values: Matrix
+    """Inputs by points by sensors."""
+    slopes: Matrix | None = None
+    """The same, by the family's unknowns."""
+    of_state: Matrix | None = None
+    """Points by sensors by the unknowns of one start."""
+
+
+class Family(Protocol):
+    """Networks that differ by some unknowns, and what is expected of those before the log is seen."""
+
+    @property
+    def centre(self) -> Vector: ...
+
+    @property
+    def spread(self) -> Vector: ...
+
+    @property
+    def state_spread(self) -> Vector:
+        """Of the unknowns of one start. Their mean is 0: the steady state under the mean loads."""
+
+    @property
+    def rest(self) -> Vector:
+        """The sensors' readings with no load on."""
+
+    @property
+    def rest_spread(self) -> float: ...
+
+    def transfer(self, unknowns: Vector, states: Matrix, points: Vector, with_slopes: bool) -> Transfer: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Unknowns:
+    own: Vector
+    rest: Vector
+    states: Matrix
+    """A row a stretch."""
+
+    def flat(self) -> Vector:
+        return np.concatenate([self.own, self.rest, self.states.ravel()])
+
+    def with_values(self, flat: Vector) -> Unknowns:
+        own, rest, states = np.split(flat, np.cumsum([len(self.own), len(self.rest)]))
+        return Unknowns(own, rest, states.reshape(self.states.shape))
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    family: Family
+    digest: Digest
+    parts: list[Part]
+    noise: Vector
+    """The standard deviation that each sensor's readings are weighed by."""
+    prior_shift: Vector | float = 0.0
+    """Moves the priors' means, in their standard deviations."""
+
+    def expected(self) -> Unknowns:
+        """The priors' means."""
+        states = np.zeros((len(self.digest.timeline.stretches), len(self.family.state_spread)))
+        return Unknowns(self.family.centre, self.family.rest, states)
+
+    def spreads(self) -> Vector:
+        family, expected = self.family, self.expected()
+        states = np.broadcast_to(family.state_spread, expected.states.shape)
+        return Unknowns(family.spread, np.full(len(family.rest), family.rest_spread), states).flat()
+
+    def transfer(self, at: Unknowns, with_slopes: bool) -> Transfer:
+        """The first point is 0: the steady state."""
+        return self.family.transfer(at.own, at.states, np.append(0.0, self.digest.bank.points), with_slopes)
+
+    def _of_stretch(self, values: Matrix, stretch: int) -> Matrix:
+        """The samples of one stretch, or their slopes, but for the readings at rest."""
+        means = self.digest.timeline.mean_loads
+        step = values[len(means) + stretch, 1:] + np.tensordot(means, values[: len(means), 0], 1)
+        return np.concatenate([values[: len(means), 1:], step[None]])
+
+    def _samples(self, at: Unknowns, transfer: Transfer) -> list[Matrix]:
+        samples = [self._of_stretch(transfer.values, stretch) for stretch in range(len(at.states))]
+        for own in samples:
+            own[-1] += at.rest
+        return samples
+
+    def samples(self, at: Unknowns) -> list[Matrix]:
+        """For each stretch: inputs by points by sensors."""
+        return self._samples(at, self.transfer(at, False))
+
+    def weights(self, at: Unknowns) -> list[Matrix]:
+        """For each stretch, what turns the bank's outputs into the sensors' readings."""
+        return [(self.digest.bank.mixing @ own).reshape(-1, len(at.rest)) for own in self.samples(at)]
+
+    def _misses(self, part: Part, samples: list[Matrix]) -> Matrix:
+        return part.matrix @ samples[part.stretch][:, :, part.sensors].reshape(-1, len(part.sensors)) - part.targets
+
+    def squares(self, at: Unknowns) -> Vector:
+        """Each sensor's sum of squared misses."""
+        samples, total = self.samples(at), np.zeros(len(self.noise))
+        for part in self.parts:
+            total[part.sensors] += np.sum(self._misses(part, samples) ** 2, axis=0) + part.floor
+        return total
+
+    def _surprise(self, at: Unknowns) -> Vector:
+        return (at.flat() - self.expected().flat()) / self.spreads() - self.prior_shift
+
+    def cost(self, at: Unknowns) -> float:
+        try:
+            with np.errstate(over="raise", invalid="raise"):
+                return float(np.sum(self.squares(at) / self.noise**2) + np.sum(self._surprise(at) ** 2))
+        except (LinAlgError, FloatingPointError):
+            return np.inf
+
+    def linearised(self, at: Unknowns) -> tuple[Matrix, Vector]:
+        """Half the cost's Gauss-Newton Hessian, and half its gradient."""
+        transfer, spreads = self.transfer(at, True), self.spreads()
+        samples = self._samples(at, transfer)
+        hessian, gradient = np.diag(spreads**-2.0), self._surprise(at) / spreads
+        for part in self.parts:
+            columns, slopes = self._slopes(at, transfer, part)
+            hessian[np.ix_(columns, columns)] += slopes.T @ slopes
+            gradient[columns] += slopes.T @ (self._misses(part, samples) / self.noise[part.sensors]).ravel()
+        return hessian, gradient
+
+    def _slopes(self, at: Unknowns, transfer: Transfer, part: Part) -> tuple[Vector, Matrix]:
+        """The unknowns that bear on a part, and the slopes in them of its misses over the noise."""
+        assert transfer.slopes is not None and transfer.of_state is not None
+        sensors, rank, points = part.sensors, len(part.matrix), len(self.digest.bank)
+        of_own = self._of_stretch(transfer.slopes, part.stretch)[:, :, sensors]
+        of_step = part.matrix[:, -points:]
+        blocks = (
+            part.matrix @ of_own.reshape(part.matrix.shape[1], -1),
+            of_step.sum(axis=1)[:, None, None] * np.eye(len(sensors)),
+            of_step @ transfer.of_state[1:, sensors].reshape(points, -1),
+        )
+        slopes = np.concatenate([block.reshape(rank, len(sensors), -1) for block in blocks], axis=2)
+        state = len(at.own) + len(at.rest) + at.states.shape[1] * part.stretch + np.arange(at.states.shape[1])
+        columns = np.concatenate([np.arange(len(at.own)), len(at.own) + sensors, state])
+        return columns, (slopes / self.noise[sensors, None]).reshape(-1, len(columns))
+
+    def solved(self, at: Unknowns, steps: int = _MOST_STEPS) -> Unknowns:
+        cost, damping, small = self.cost(at), _FIRST_DAMPING, 0
+        for _ in range(steps):
+            hessian, gradient = self.linearised(at)
+            weights = np.diag(np.median(np.diag(hessian) * self.spreads() ** 2) / self.spreads() ** 2)
+            while True:
+                trial = _stepped(at, hessian + damping * weights, gradient)
+                if (reached := np.inf if trial is None else self.cost(trial)) < cost:
+                    break
+                if (damping := 5 * damping) > _MOST_DAMPING:
+                    return at
+            assert trial is not None
+            small = small + 1 if cost - reached < _LEAST_GAIN * reached else 0
+            at, cost, damping = trial, reached, damping / 6
+            if small == _SMALL_STEPS:
+                break
+        return at
+
+    def reweighed(self, at: Unknowns) -> Fit:
+        """With each sensor's noise taken from its misses."""
+        noise = np.sqrt(self.squares(at) / self.digest.count(self.digest.sums))
+        return replace(self, noise=np.maximum(noise, self.digest.finest))
+
+
+def _stepped(at: Unknowns, hessian: Matrix, gradient: Vector) -> Unknowns | None:
+    """None for a step that is too long to trust."""
+    try:
+        step = cho_solve(cho_factor(hessian, check_finite=False), gradient, check_finite=False)
+    except LinAlgError:
+        return None
+    return at.with_values(at.flat() - step) if np.abs(step[: len(at.own)]).max() <= _LONGEST_STEP else None

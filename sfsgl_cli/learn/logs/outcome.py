@@ -1,0 +1,100 @@
+"""What both kinds of fit to a log give: the model's estimate, and the figures for its report."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sfsgl_cli.learn.logs.judging import Judged
+from sfsgl_cli.learn.logs.timeline import Timeline
+from sfsgl_cli.learn.silicon.diagnosis import Difference
+from sfsgl_cli.model.arrays import Mask, Vector
+from sfsgl_cli.model.grid import Grid
+from sfsgl_cli.model.log import Log, LogRecord
+from sfsgl_cli.model.netlist import SIGN_OFF_ERROR_WITH_DRAWS, Estimate
+
+_BANK_ERROR = 1e-3
+"""Of the largest change. The filter bank alone may be so far off."""
+
+
+@dataclass(frozen=True)
+class SensorFit:
+    name: str
+    offset: float
+    """What it reads with no load on, less the ambient or the supply; or less what the design gives there."""
+    holdout_rms: float
+    noise: float
+
+
+@dataclass(frozen=True)
+class LogFigures:
+    """In kelvin or volts, and seconds."""
+
+    rows: int
+    held_out: int
+    stretches: int
+    seconds: float
+    step: float
+    loads_between_rows: str
+    unit: str
+    level: float
+    """The ambient or the supply."""
+    sensors: list[SensorFit]
+    hidden_nodes: int | None = None
+    time_constants: list[float] = field(default_factory=list)
+
+
+@dataclass(frozen=True, eq=False)
+class LogFit:
+    grid: Grid
+    figures: LogFigures
+    differences: list[Difference] = field(default_factory=list)
+
+
+class Outcome:
+    def __init__(self, log: Log, timeline: Timeline, judged: Judged) -> None:
+        self.log, self.judged, self.timeline = log, judged, timeline
+        self.noise, farthest = judged.replayed()
+        self.farthest = float(farthest.max())
+        lasting = np.sqrt(np.maximum(judged.errors**2 - self.noise**2, 0))
+        self.error = max(float(lasting.max()), _BANK_ERROR * self.farthest)
+        """What is missed of held-out readings for longer than a row, at the worst sensor."""
+
+    def estimate(self, source: str, unexercised: Mask, at_sensors_only: bool, has_level: bool) -> Estimate:
+        log, timeline, swing = self.log, self.timeline, self.timeline.swing
+        record = LogRecord(
+            sensors=tuple(log.readings.names),
+            at_sensors_only=at_sensors_only,
+            seconds=timeline.seconds,
+            step=timeline.step,
+            farthest=self.farthest,
+            error=self.error,
+            peaks=dict(zip(log.loads.names, timeline.peaks.tolist())),
+            total=max(float(stretch.loads.sum(axis=1).max()) for stretch in timeline.stretches),
+            unexercised=tuple(log.loads.names.take(unexercised & (timeline.peaks > 0))),
+            has_level=has_level,
+        )
+        error = float(np.sqrt(np.mean(self.judged.errors**2))) / swing
+        caveats = []
+        if error > SIGN_OFF_ERROR_WITH_DRAWS:
+            caveats.append(
+                f"it misses held-out readings by {error:.0%} of how much they vary. Check that the log has every large "
+                "load, that its clocks agree, and that the fan and the room stayed the same."
+            )
+        noise = float(np.sqrt(np.mean(self.noise**2))) / swing
+        return Estimate(
+            error, noise=noise, fit_for_signoff=not caveats, caveats=tuple(caveats), interval=source, log=record
+        )
+
+    def figures(self, level: float, offsets: Vector) -> LogFigures:
+        timeline, columns = self.timeline, (offsets, self.judged.errors, self.noise)
+        return LogFigures(
+            rows=len(timeline.readings),
+            held_out=int(self.judged.held_out_rows.max()),
+            stretches=len(timeline.stretches),
+            seconds=sum(stretch.seconds for stretch in timeline.stretches),
+            step=timeline.step,
+            loads_between_rows=self.judged.fit.digest.join,
+            unit="K" if self.log.thermal else "V",
+            level=level,
+            sensors=[SensorFit(*row) for row in zip(self.log.readings.names, *(own.tolist() for own in columns))],
+        )

@@ -1,0 +1,133 @@
+"""A log on one time axis, cut at its gaps into *stretches*. Nothing is assumed of the state in which one begins."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from sfsgl_cli.model.arrays import Index, Matrix, Vector
+from sfsgl_cli.model.log import Log, Series
+from sfsgl_cli.model.quantity import seconds
+from sfsgl_cli.runtime.errors import InputError
+from sfsgl_cli.runtime.findings import report
+
+FEWEST_ROWS = 30
+"""Of readings. A shorter stretch says little besides how it began."""
+_GAP, _USUAL_STEPS = 8.0, 0.95
+"""A gap is so many times as long as the step that this share of a load's steps stay within."""
+_MOST_STRETCHES = 24
+"""Each adds unknowns and work. Of more, the longest are used."""
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    times: Vector
+    """Of every row of either table."""
+    loads: Matrix
+    """At those times."""
+    read_at: Index
+    """The times that have readings."""
+    readings: Matrix
+    load_rows: Vector
+    """The times that are rows of the loads' table, from the last before the stretch to the first after it."""
+
+    @property
+    def seconds(self) -> float:
+        return float(self.times[-1] - self.times[0])
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    stretches: list[Stretch]
+
+    def with_loads_summed(self, group: Index) -> Timeline:
+        """Each load is added into the column of its `group`."""
+        into = np.eye(group.max() + 1)[group]
+        return Timeline([replace(stretch, loads=stretch.loads @ into) for stretch in self.stretches])
+
+    @cached_property
+    def readings(self) -> Matrix:
+        return np.vstack([stretch.readings for stretch in self.stretches])
+
+    @cached_property
+    def loads(self) -> Matrix:
+        """At the times of the readings."""
+        return np.vstack([stretch.loads[stretch.read_at] for stretch in self.stretches])
+
+    @cached_property
+    def peaks(self) -> Vector:
+        return np.max([np.maximum(stretch.loads.max(axis=0), 0) for stretch in self.stretches], axis=0)
+
+    @cached_property
+    def mean_loads(self) -> Vector:
+        return self.loads.mean(axis=0)
+
+    @cached_property
+    def mean_readings(self) -> Vector:
+        return np.nanmean(self.readings, axis=0)
+
+    @cached_property
+    def swing(self) -> float:
+        """The root mean square of the readings about their means."""
+        return float(np.sqrt(np.nanmean((self.readings - self.mean_readings) ** 2)))
+
+    @cached_property
+    def step(self) -> float:
+        """The usual time from one reading to the next."""
+        return float(np.median(np.concatenate([np.diff(part.times[part.read_at]) for part in self.stretches])))
+
+    @property
+    def seconds(self) -> float:
+        """Of the longest stretch."""
+        return max(stretch.seconds for stretch in self.stretches)
+
+
+def timeline_of(log: Log) -> Timeline:
+    spans, read = _spans(log.loads), log.readings.times[~np.isnan(log.readings.values).all(axis=1)]
+    counts = np.array([np.searchsorted(read, stop, "right") - np.searchsorted(read, start) for start, stop in spans])
+    longest = np.sort(np.argsort(-counts, kind="stable")[: min(_MOST_STRETCHES, np.sum(counts >= FEWEST_ROWS))])
+    if not len(longest):
+        raise InputError(
+            f"{log.origin}: a log needs {FEWEST_ROWS} rows of readings while the loads are known, with no gap, and "
+            f"this has {counts.max(initial=0)}. If each row is a steady state of its own, give --static."
+        )
+    if len(spans) > 1:
+        gap = max(after[0] - before[1] for before, after in pairwise(spans))
+        message = (
+            f"the loads have {len(spans) - 1:,} gap(s), of up to {seconds(gap)}. The fit starts afresh after each."
+        )
+        report("log-gaps", log.origin, message)
+    if (left_out := len(read) - counts[longest].sum()) > FEWEST_ROWS:
+        message = (
+            f"{left_out:,} of {len(read):,} rows are left out: their loads are unknown, or they are in short runs."
+        )
+        report("unused-data", log.origin, message)
+    return Timeline([_stretch(log, *spans[k]) for k in longest])
+
+
+def _spans(loads: Series) -> list[tuple[float, float]]:
+    """From when to when every load is known."""
+    starts, stops = [], []
+    for column in loads.values.T:
+        known = loads.times[~np.isnan(column)]
+        steps = np.diff(known)
+        gaps = np.flatnonzero(steps > _GAP * np.quantile(steps, _USUAL_STEPS)) if len(steps) else np.zeros(0, np.int64)
+        starts.append(np.append(known[:1], known[gaps + 1]))
+        stops.append(np.append(known[gaps], known[-1:]))
+    edges = np.concatenate([*starts, *stops])
+    change = np.where(np.arange(len(edges)) < len(edges) // 2, 1, -1)
+    order = np.argsort(edges, kind="stable")
+    all_known = np.flatnonzero(np.cumsum(change[order]) == loads.values.shape[1])
+    return list(zip(edges[order][all_known].tolist(), edges[order][all_known + 1].tolist()))
+
+
+def _stretch(log: Log, start: float, stop: float) -> Stretch:
+    readings, loads = log.readings, log.loads
+    rows = np.flatnonzero((start <= readings.times) & (readings.times <= stop) & ~np.isnan(readings.values).all(axis=1))
+    read, load_rows = readings.times[rows], loads.times[~np.isnan(loads.values).all(axis=1)]
+    times = np.union1d(read, load_rows[(read[0] <= load_rows) & (load_rows <= read[-1])])
+    values = [np.interp(times, loads.times[~np.isnan(load)], load[~np.isnan(load)]) for load in loads.values.T]
+    return Stretch(times, np.column_stack(values), np.searchsorted(times, read), readings.values[rows], load_rows)

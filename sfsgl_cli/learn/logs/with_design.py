@@ -1,0 +1,155 @@
+"""Fit a design's conductances and capacities to a log."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sfsgl_cli.learn.context import Context
+from sfsgl_cli.learn.logs.designed import Designed, Tangent
+from sfsgl_cli.learn.logs.digest import Digest
+from sfsgl_cli.learn.logs.fit import Fit, Unknowns
+from sfsgl_cli.learn.logs.growth import with_best_join
+from sfsgl_cli.learn.logs.judging import Judged
+from sfsgl_cli.learn.logs.outcome import LogFit, Outcome
+from sfsgl_cli.learn.logs.timeline import Timeline
+from sfsgl_cli.learn.silicon.diagnosis import Difference, differences_of
+from sfsgl_cli.linalg.checked import factor_grid
+from sfsgl_cli.model.arrays import Index, Matrix, Sparse, Vector
+from sfsgl_cli.model.grid import Grid
+from sfsgl_cli.model.log import Log
+from sfsgl_cli.model.logged import loads_named, probes_named
+from sfsgl_cli.model.uncertainty import DRAWS, Draws, Uncertainty
+from sfsgl_cli.runtime.errors import InputError
+from sfsgl_cli.runtime.findings import report
+
+_DRAWS, _CORRECTIONS = 48, 3
+_SLACK = 3.0
+"""A draw is led back to within about so many times the spread that the log leaves in each steady gain."""
+_ROUNDS, _STEPS_A_ROUND = 3, 8
+"""After each round, the sensors are weighed anew, and the states that a stretch may begin in are found anew."""
+_OFFSET_KELVIN, _OFFSET_SHARE = 5.0, 0.01
+"""How far a sensor is expected to be off: in kelvin, or as a share of the supply."""
+
+
+def fit_design(log: Log, timeline: Timeline, prior: Grid, context: Context) -> LogFit:
+    _check_prior(log, prior)
+    probes = probes_named(prior.design, log.readings.names, log.origin)
+    prior, driven = _with_logged_loads(prior, log, timeline)
+    family, digest = Designed(prior, probes, driven, context.rng, context.progress), Digest(timeline)
+    expected, from_others = _at_rest(prior, probes, driven)
+    instrument = _OFFSET_KELVIN if log.thermal else _OFFSET_SHARE * np.abs(prior.design.supply).max()
+    family.rest = expected - timeline.mean_readings
+    family.rest_spread = float(np.linalg.norm([instrument, from_others, timeline.swing / 10]))
+
+    judged = _fitted(family, digest)
+    if (rejoined := with_best_join(judged, context.progress)) is not judged:
+        judged = _fitted(family, rejoined.fit.digest, judged.at.own)
+    at, outcome = judged.at, Outcome(log, timeline, judged)
+    offsets, shifts = at.rest - family.rest, family.shifts(at.own)
+    _report_offsets(prior, probes, offsets, log.origin)
+
+    conductances, factors = family.conductances, family.capacity_factors(at.own)
+    grid = conductances.scaled(np.exp(shifts))
+    assert grid.circuit is not None
+    circuit = replace(
+        grid.circuit, capacitors=replace(grid.circuit.capacitors, values=grid.circuit.capacitors.values * factors)
+    )
+    drawn = _drawn_shifts(family, judged, context) - shifts
+    rows = prior.design.node[probes.indices[probes.indptr[:-1]]]
+    draws = Draws(conductances.heads, conductances.tails, drawn.astype(np.float16), rows[rows >= 0])
+    estimate = outcome.estimate(DRAWS, np.zeros(len(driven), bool), at_sensors_only=False, has_level=True)
+    grid = replace(grid, circuit=circuit, estimate=estimate, uncertainty=Uncertainty(prior.design.node_names, draws))
+    stored = Difference("capacities", float(np.exp(np.log(factors).mean())), len(factors))
+    level = float(max(prior.design.levels, key=abs))
+    return LogFit(grid, outcome.figures(level, offsets), [*differences_of(family.variation, shifts), stored])
+
+
+def _check_prior(log: Log, prior: Grid) -> None:
+    if log.thermal != (prior.design.thermal is not None):
+        kinds = ("voltages", "temperatures")
+        raise InputError(
+            f"{log.origin}: the log has {kinds[log.thermal]}, and {prior.origin} gives {kinds[not log.thermal]}. "
+            "--ambient declares a deck thermal."
+        )
+    if prior.circuit is None or not np.any(prior.circuit.capacitors.values > 0):
+        raise InputError(
+            f"{prior.origin}: it has no capacitors to fit to the log. Add some of about the right size, or leave out "
+            "--prior. If each row is a steady state of its own, give --static."
+        )
+
+
+def _with_logged_loads(prior: Grid, log: Log, timeline: Timeline) -> tuple[Grid, Index]:
+    """The prior with a load for each column, and which that is. Where the log goes above a peak, the peak is raised."""
+    loads, driven = loads_named(prior.design, log.loads.names, log.origin)
+    nominal, peak = loads.nominal.copy(), loads.peak.copy()
+    is_new = (peak[driven] == 0) | (prior.design.loads.names.find(loads.names.take(driven)) < 0)
+    nominal[driven[is_new]], peak[driven[is_new]] = np.maximum(timeline.mean_loads[is_new], 0), 0.0
+    peak[driven] = np.maximum(peak[driven], timeline.peaks)
+    waves = {load: wave for load, wave in loads.waves.items() if load not in driven[is_new]}
+    loads = replace(loads, nominal=nominal, peak=peak, waves=waves)
+    if (unlisted := int(np.sum(np.delete(peak, driven) > 0))) > 0:
+        report("loads-unlisted", log.origin, f"{unlisted:,} of the design's loads have no column; taken as steady.")
+    return replace(prior, design=replace(prior.design, loads=loads)), driven
+
+
+def _at_rest(prior: Grid, probes: Sparse, driven: Index) -> tuple[Vector, float]:
+    """What the design says that the sensors read with the logged loads off, and the most of that which is no supply."""
+    design, others = prior.design, prior.design.loads.nominal.copy()
+    others[driven] = 0.0
+    currents = design.injection @ others + (0.0 if prior.feed is None else prior.feed)
+    change = probes.T @ design.by_name(factor_grid(prior)[0].solve(currents))
+    return probes.T @ design.supply + change, float(np.abs(change).max())
+
+
+def _fitted(family: Designed, digest: Digest, own: Vector | None = None) -> Judged:
+    """The result's family is the tangent at the fit."""
+    timeline, own = digest.timeline, family.centre if own is None else own
+    noise = np.full(len(family.rest), timeline.swing / 10)
+    for _ in range(_ROUNDS):
+        family.choose_starts(own, digest.bank.points, timeline.mean_loads, timeline.peaks)
+        fit = Fit(family, digest, digest.parts(), noise)
+        at = fit.solved(_with_linear_unknowns_solved(fit, replace(fit.expected(), own=own)), _STEPS_A_ROUND)
+        own, noise = at.own, fit.reweighed(at).noise
+    return Judged(replace(fit, family=Tangent.of(fit, at), noise=noise), at)
+
+
+def _with_linear_unknowns_solved(fit: Fit, at: Unknowns) -> Unknowns:
+    """The readings at rest and the starts that are best for this network."""
+    (hessian, gradient), own = fit.linearised(at), len(at.own)
+    return at.with_values(at.flat() - np.append(0 * at.own, np.linalg.solve(hessian[own:, own:], gradient[own:])))
+
+
+def _drawn_shifts(family: Designed, judged: Judged, context: Context) -> Matrix:
+    """The tangent's draws, with what is finer than the cells varying as in any silicon.
+
+    Both that and the tangent's own error move the steady readings, so each draw is then led back to the tangent's.
+    """
+    step = "Finding the other networks that the log allows"
+    context.progress(step, 0, 0)
+    draws, slopes = judged.draws(_DRAWS, context.rng), judged.fit.transfer(judged.at, True).slopes
+    assert slopes is not None
+    slopes = slopes[: -len(judged.at.states), 0].reshape(-1, slopes.shape[-1])
+    changes = np.array([slopes @ (at.own - judged.at.own) for at in draws])
+    noise = np.maximum(_SLACK * changes.std(axis=0), 1e-300)[:, None]
+    correction = np.linalg.solve((slopes / noise).T @ (slopes / noise) + np.eye(slopes.shape[1]), (slopes / noise**2).T)
+    targets = family.steady_gains(family.shifts(judged.at.own)).ravel() + changes
+    has_finer = len(family.resistors.loadings) < len(family.conductances)
+    shifts = has_finer * family.variation.draw(family.variation.fine_variances, _DRAWS, context.rng).T
+    for done, (at, target, fine) in enumerate(zip(draws, targets, shifts)):
+        context.progress(step, done, _DRAWS)
+        own = at.own
+        for _ in range(_CORRECTIONS):
+            own = own + correction @ (target - family.steady_gains(family.shifts(own) + fine).ravel())
+        fine += family.shifts(own)
+    return shifts
+
+
+def _report_offsets(prior: Grid, probes: Sparse, offsets: Vector, origin: str) -> None:
+    """One sensor's offset is its own error. What they share may be a warmer room, a lower supply, or a missing load."""
+    common = float(np.mean(offsets * np.sign(probes.T @ prior.design.load_signs())))
+    if common > 0:
+        amount = f"{common:.3g} {'K' if prior.design.thermal else 'V'}"
+        message = (
+            f"with no load on, the sensors would read {amount} worse than the design, on average. The model does not."
+        )
+        report("sensor-offset", origin, message, common)

@@ -1,0 +1,73 @@
+"""The largest cap, or sustained budget, that passes: found by whole checks, so it serves for every kind of check."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize import brentq
+
+from sfsgl_cli.model.constraints import Constraints, Sustained
+from sfsgl_cli.model.grid import Grid
+from sfsgl_cli.model.quantity import Quantity
+from sfsgl_cli.model.results import Verification
+from sfsgl_cli.runtime.errors import InputError
+from sfsgl_cli.runtime.findings import withheld
+from sfsgl_cli.verify.driver import verify_grid
+from sfsgl_cli.verify.request.resolve import resolve
+from sfsgl_cli.verify.request.scope import Scope
+from sfsgl_cli.verify.worst_case.batches import Execution
+
+_PRECISION = 0.002
+_LEAST = 1e-3
+"""Of the summed peaks. If so little does not pass, nothing is taken to."""
+_DIGITS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Largest:
+    constraints: Constraints
+    amount: Quantity
+    """100% where even the peaks pass."""
+    result: Verification
+    """Of the check under these constraints."""
+
+
+def largest_budget(
+    grid: Grid, constraints: Constraints, dynamic: bool, window: float | None, place: Execution
+) -> Largest:
+    """With a `window`, the budget is the mean of all loads over any so many seconds. Without, it is their total."""
+    unit, tried = "W" if grid.design.thermal else "A", {}
+
+    def checked(amount: Quantity) -> Largest:
+        if window is None:
+            trial = replace(constraints, total=amount)
+        else:
+            others = (budget for budget in constraints.sustained if budget.over != window)
+            trial = replace(constraints, sustained=(*others, Sustained(amount, window)))
+        place.progress(f"Trying {amount}", 0, 0)
+        with withheld():
+            return Largest(trial, amount, verify_grid(grid, trial, Scope(dynamic=dynamic), place))
+
+    def excess(amount: float) -> float:
+        rounded = float(f"{amount:.{_DIGITS}g}")
+        if rounded not in tried:
+            tried[rounded] = checked(Quantity(rounded, unit))
+        return _excess(tried[rounded].result)
+
+    with withheld():
+        peak = max(net.budgets.peak.sum() for net in resolve(grid.design, constraints, grid.origin))
+    if _excess((unlimited := checked(Quantity(1.0, "%"))).result) <= 0:
+        return unlimited
+    if excess(_LEAST * peak) > 0:
+        worst = max(next(iter(tried.values())).result.nets, key=lambda net: net.highest - (net.limit or 0))
+        raise InputError(
+            f"{grid.origin}: no budget passes: {worst.worst_node} may be over the limit with next to no load on."
+        )
+    brentq(excess, _LEAST * peak, (1 + _PRECISION) * peak, rtol=_PRECISION)
+    return tried[max(amount for amount, found in tried.items() if _excess(found.result) <= 0)]
+
+
+def _excess(result: Verification) -> float:
+    """How far the worst net is over its limit. Leakage that has no bound is as far over as any limit can be."""
+    over = max(net.highest - net.limit for net in result.nets if net.limit is not None)
+    is_unbounded = any(finding.code in ("thermal-runaway", "runaway-possible") for finding in result.findings)
+    return float(np.maximum(over, 1.0) if is_unbounded else over)

@@ -73,7 +73,7 @@ def read_inputs(inputs: LearnInputs, design: Design | None) -> tuple[Measurement
     """The measurements, and the files that were read."""
     path, given = inputs.source.path, inputs.conventions
     if is_readings(path):
-        measured, files = read_lab_files(path, inputs.currents, given, design)
+        measured, files = read_lab_files(path, inputs.currents, given, design, inputs.prior is not None)
     elif inputs.currents or inputs.drawn:
         raise InputError(f"{path}: --currents and --drawn go with CSV readings; an .npz holds its injected currents.")
     else:

@@ -8,8 +8,8 @@ NOTE, WARNING, DOUBT = "note", "warning", "doubt"
 
 _NOTES = """
     chosen-nodes defect-added detailed-3d load-on-supply log-gaps nets-joined no-duty no-interval old-file-kept
-    own-resistivity respelled-nodes sensors-only standing-current static-check steady-rows supply-ramp text-column
-    unused-supply virtuoso-ground
+    own-resistivity respelled-nodes rows-averaged sensors-only standing-current static-check steady-rows supply-ramp
+    text-column unused-supply virtuoso-ground
 """
 _MEASURED_AGAINST_THE_MARGIN = "coarse-cells sensor-offset standing-unseen supply-varies"
 """Notes that carry a size, and become doubts where the margin is less."""

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from sfsgl_cli.formats.measurements.averaging import MOST_WORKLOADS, means_of_like_workloads
 from sfsgl_cli.formats.measurements.tables import Readings, currents_beside, read_readings
 from sfsgl_cli.model.arrays import Index, Matrix, Vector
 from sfsgl_cli.model.grid import HELD, Design
@@ -35,7 +36,7 @@ class Conventions:
 
 
 def read_lab_files(
-    path: Path, currents: Path | None, given: Conventions, design: Design | None
+    path: Path, currents: Path | None, given: Conventions, design: Design | None, for_prior: bool = False
 ) -> tuple[Measurements, list[Path]]:
     """Rows and columns are put in order of name, so that the files' own order changes nothing."""
     voltages, drives = read_readings(path, is_drive=False)
@@ -48,7 +49,13 @@ def read_lab_files(
     measured = Measurements(voltages.names, _changes(voltages, given, design), origin=str(path))
     if drives is not None:
         drives = _sorted(drives)
-        names, y = _injected(drives, drives.values[:, _pairing(voltages, drives)], given, design)
+        values = drives.values[:, _pairing(voltages, drives)]
+        if for_prior and len(voltages.runs) > MOST_WORKLOADS:
+            x, values = means_of_like_workloads(measured.voltages, values)
+            message = f"its {len(voltages.runs):,} measurements are fitted as {x.shape[1]} means of like workloads."
+            report("rows-averaged", path, message)
+            measured = replace(measured, voltages=x)
+        names, y = _injected(drives, values, given, design)
         measured = replace(measured, currents=y, current_nodes=names, has_current_unit=drives.unit is not None)
     return replace(measured, design=design or design_from(measured.nodes, given)), [path, *filter(None, [currents])]
 

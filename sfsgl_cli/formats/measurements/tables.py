@@ -1,6 +1,7 @@
 """Measurements as CSV or TSV, wide or long."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -116,10 +117,10 @@ def _common_unit(sheet: Sheet, columns: list[int], fallback: Unit | None) -> tup
     return units[0] and units[0][0], [unit[1] if unit else 1.0 for unit in units]
 
 
-def _distinct(names: list[str], places: list[str]) -> Names:
+def _distinct(names: list[str], place: Callable[[int], str]) -> Names:
     packed = Names.of(names)
     for k in packed.repeats()[:1]:
-        raise InputError(f"{places[k]}: {excerpt(names[k])} is there twice.")
+        raise InputError(f"{place(k)}: {excerpt(names[k])} is there twice.")
     return packed
 
 
@@ -142,8 +143,8 @@ def _wide(sheet: Sheet) -> Readings:
         raise InputError(f"{sheet.where}: a column of readings has no heading.")
     unit, scales = _common_unit(sheet, columns, corner.unit)
     values = np.column_stack([sheet.numbers(column) * scale for column, scale in zip(columns, scales)])
-    down = _distinct(sheet.names(at), [f"{sheet.path}:{line}" for line in sheet.lines])
-    across, words = _distinct(labels, [sheet.where] * len(labels)), corner.words | _title_words(sheet)
+    down = _distinct(sheet.names(at), lambda row: f"{sheet.path}:{sheet.lines[row]}")
+    across, words = _distinct(labels, lambda _: sheet.where), corner.words | _title_words(sheet)
     words |= {word for column in columns for word in Heading(sheet.headings[column].remark, None).words}
     if Heading(corner.label, None).words & NODE_WORDS:
         return Readings(down, across, values, unit, words, sheet.where)

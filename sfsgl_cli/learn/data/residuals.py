@@ -7,7 +7,7 @@ residuals do: a node that has the wrong neighbours misses in every measurement.
 import numpy as np
 import scipy.sparse as sp
 
-from sfsgl_cli.learn.data.samples import Samples, misses_of, relative_size, row_space
+from sfsgl_cli.learn.data.samples import Samples, misses_of, mixtures_of, relative_size, row_space
 from sfsgl_cli.linalg.factor import Factor
 from sfsgl_cli.model.arrays import Matrix, Vector
 from sfsgl_cli.model.graph import Graph
@@ -56,7 +56,7 @@ class _Judge:
 
     def of_workloads(self, misses: Matrix, predicted: Matrix) -> Vector:
         """The miss of the typical workload, with a part of what the others miss besides."""
-        typical = np.linalg.eigh(predicted.T @ predicted)[1][:, -1] / np.sqrt(misses.shape[1])
+        typical = mixtures_of(predicted)[1][:, -1] / np.sqrt(misses.shape[1])
         squares = self._steadied((misses @ typical) ** 2) + _OF_EXCESS * self._excess(misses)
         return np.sqrt(squares / np.maximum(self.graph.typical_on_islands(predicted @ typical) ** 2, self.noise))
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from sfsgl_cli.linalg.factor import Factor, SingularError
-from sfsgl_cli.model.arrays import Index, Mask, Matrix
+from sfsgl_cli.model.arrays import Index, Mask, Matrix, Vector
 from sfsgl_cli.model.graph import Graph
 
 HELD_OUT = 0.1
@@ -21,6 +21,7 @@ _CENTRED = 0.3
 """A measurement's squared sum over its squared length is about 1 or more, unless its mean has been taken out."""
 _STILL = 1e-18
 """A node whose squared voltages are below this share of the mean is at zero but for rounding."""
+_FEW_COLUMNS = 200
 _RANK_TOLERANCE = 2e-5
 """Above the rounding of a six-digit export."""
 
@@ -71,7 +72,8 @@ class Samples:
         workload, mixings = self.is_workload(), []
         for kind in filter(np.any, (~workload, workload)):
             basis = row_space(self.y[:, kind])
-            mixings.append(np.eye(self.count)[:, kind] @ (np.eye(len(basis)) if len(basis.T) == len(basis) else basis))
+            mixings.append(np.zeros((self.count, basis.shape[1])))
+            mixings[-1][kind] = np.eye(len(basis)) if len(basis.T) == len(basis) else basis
         return self.mixed(np.hstack(mixings))
 
     def split(self, rng: Generator, share: float = HELD_OUT) -> tuple["Samples", "Samples"]:
@@ -79,7 +81,8 @@ class Samples:
         count = max(1, round(share * self.count))
         gain = np.argsort(np.einsum("ij,ij->j", self.y, self.y) / np.maximum(_squared_lengths(self.x), 1e-300))
         held = np.zeros(self.count, bool)
-        held[[rng.choice(stratum) for stratum in np.array_split(gain, count)]] = True
+        sizes = self.count // count + (np.arange(count) < self.count % count)
+        held[gain[np.cumsum(sizes) - sizes + rng.integers(sizes)]] = True
         return self.take(~held), self.take(held)
 
     def is_workload(self) -> Mask:
@@ -112,11 +115,22 @@ def _squared_lengths(x: Matrix) -> Matrix:
 
 def row_space(y: Matrix) -> Matrix:
     """An orthonormal basis, measurements by rank, of the space that the rows of `y` span."""
-    gram = y.T @ y
-    lengths = np.sqrt(np.diag(gram))
+    lengths = np.sqrt(_squared_lengths(y))
     lengths[lengths == 0] = 1
-    values, vectors = np.linalg.eigh(gram / np.outer(lengths, lengths))
+    values, vectors = mixtures_of(y, lengths)
     return np.linalg.qr(lengths[:, None] * vectors[:, values > _RANK_TOLERANCE**2 * values[-1]])[0]
+
+
+def mixtures_of(columns: Matrix, lengths: Vector | None = None) -> tuple[Vector, Matrix]:
+    """The eigenvalues, rising, and the eigenvectors of the columns' products with each other, each over its length.
+
+    Of many columns with few rows, those that must be zero are left out, so that the work grows as the columns do.
+    """
+    lengths = np.ones(columns.shape[1]) if lengths is None else lengths
+    if columns.shape[1] <= max(len(columns), _FEW_COLUMNS):
+        return np.linalg.eigh(columns.T @ columns / np.outer(lengths, lengths))
+    vectors, sizes, _ = np.linalg.svd((columns / lengths).T, full_matrices=False)
+    return sizes[::-1] ** 2, vectors[:, ::-1]
 
 
 def voltage_error(graph: Graph, samples: Samples) -> float:

@@ -5,6 +5,7 @@ Workloads that differ only far from a sensor look alike to it, so a few weighing
 
 import numpy as np
 
+from sfsgl_cli.learn.data.samples import mixtures_of
 from sfsgl_cli.learn.silicon.slopes import Responses, Run, Summaries
 from sfsgl_cli.model.arrays import Matrix
 
@@ -43,7 +44,7 @@ def summarise(responses: Responses, precision: Matrix, most: int) -> Summaries:
 
 def _patterns(voltages: Matrix) -> Matrix:
     """Orthonormal mixtures of the workloads, a column each."""
-    power, mixtures = np.linalg.eigh(voltages.T @ voltages)
+    power, mixtures = mixtures_of(voltages)
     return mixtures[:, power > _NEGLIGIBLE * power[-1]][:, -_MOST_PATTERNS:]
 
 

@@ -27,7 +27,7 @@ from sfsgl_cli.runtime.progress import Progress
 
 _FEW = 150
 """Up to this many elements of a sort, each is a cell by itself."""
-_WHOLE, _ROLE, _KIND, _REGION, _OWN, _OWN_CAPACITY = 0.4, 0.3, 0.3, 0.1, 0.2, 0.5
+_WHOLE, _ROLE, _KIND, _REGION, _OWN, _CAPACITY_KIND = 0.4, 0.3, 0.3, 0.1, 0.2, 0.5
 """How far the logarithms are expected to be from the design's."""
 _PAST_PACES, _PAST_LOADS = 6, 16
 """A start mixes the states that the loads leave together at so many paces, and that so many leave by themselves."""
@@ -100,11 +100,15 @@ class Designed:
         return _Sort(cards, 1 / cards.values, self._across(cards), np.append(cell, -1)[self._of_card], loadings)
 
     def _capacitors(self, cards: Branches) -> _Sort:
+        """Their kinds are their layers. Those that have none go by powers of two."""
         layer = np.full(len(self._row) + 1, -1)
         layer[: len(self.grid.design.names)] = places_of(self.grid.design).layer
-        own = np.arange(len(cards)) if len(cards) <= _FEW else np.maximum(layer[cards.first], layer[cards.second])
-        cell = np.unique(own, return_inverse=True)[1]
-        loadings = _loadings(first_of_each(cell, cell.max() + 1), (0 * own, _WHOLE), (own, _OWN_CAPACITY))
+        layer = np.maximum(layer[cards.first], layer[cards.second])
+        size = np.where(layer < 0, np.round(np.log2(np.maximum(cards.values, 1e-300))), 0)
+        kind = np.unique(np.column_stack([layer, size]), axis=0, return_inverse=True)[1].ravel()
+        cell = np.arange(len(cards)) if len(cards) <= _FEW else kind
+        components = (0 * kind, _WHOLE), (kind, _CAPACITY_KIND), (cell, _OWN)
+        loadings = _loadings(first_of_each(cell, cell.max() + 1), *components)
         return _Sort(cards, np.maximum(cards.values, 0), self._across(cards), cell, loadings)
 
     def _across(self, cards: Branches) -> Sparse:

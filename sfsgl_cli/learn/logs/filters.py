@@ -15,7 +15,7 @@ from sfsgl_cli.runtime.threads import slices
 
 _RATIO = 1.9
 """From one pole to the next. A lag between two is then met to `2 exp(-pi^2 / (2 ln ratio))`, or 0.1% of its gain."""
-_FASTEST, _SLOWEST = 20.0, 0.03
+_FASTEST, _SLOWEST = 100.0, 0.05
 """The ends of the poles: over the log's step, and over its length."""
 _ENTRIES_AT_ONCE = 1 << 22
 
@@ -23,8 +23,10 @@ _ENTRIES_AT_ONCE = 1 << 22
 class FilterBank:
     def __init__(self, step: float, seconds: float) -> None:
         count = int(np.ceil(np.log(_FASTEST / step * seconds / _SLOWEST) / np.log(_RATIO))) + 1
-        self.points = _SLOWEST / seconds * _RATIO ** np.arange(-1.0, count + 1)
-        self._poles, self._rate = self.points[1:-1], 1 / seconds
+        self._poles, self._rate = _SLOWEST / seconds * _RATIO ** np.arange(count), 1 / seconds
+        # Two more points than poles are needed. At the ends of what the log shows, they make lags beyond it harmless.
+        ends = self._poles[np.searchsorted(self._poles, [1 / seconds, 1 / step])] * _RATIO ** np.array([-0.5, 0.5])
+        self.points = np.sort(np.append(self._poles, ends))
         s = self.points[:, None]
         self.mixing = np.linalg.inv(np.hstack([self._rate / s, self._poles / (s + self._poles), np.ones_like(s)]))
         """Filters by points: it turns the values of a transfer function into the weights of the outputs."""

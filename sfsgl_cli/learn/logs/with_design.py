@@ -25,8 +25,12 @@ from sfsgl_cli.runtime.findings import report
 _DRAWS, _CORRECTIONS = 48, 3
 _SLACK = 3.0
 """A draw is led back to within about so many times the spread that the log leaves in each steady gain."""
-_ROUNDS, _STEPS_A_ROUND = 3, 8
-"""After each round, the sensors are weighed anew, and the states that a stretch may begin in are found anew."""
+_TEMPERING, _STEPS_A_ROUND = (0.03, 0.003, 0.0), 8
+"""In each round, the whole log counts for no more than one reading whose noise is this share of the swing.
+
+So the first steps do not leave the design far behind. After each round, the sensors are weighed anew, and the states
+that a stretch may begin in are found anew.
+"""
 _OFFSET_KELVIN, _OFFSET_SHARE = 5.0, 0.01
 """How far a sensor is expected to be off: in kelvin, or as a share of the supply."""
 
@@ -104,8 +108,9 @@ def _at_rest(prior: Grid, probes: Sparse, driven: Index) -> tuple[Vector, float]
 def _fitted(family: Designed, digest: Digest, own: Vector | None = None) -> Judged:
     """The result's family is the tangent at the fit."""
     timeline, own = digest.timeline, family.centre if own is None else own
-    noise = np.full(len(family.rest), timeline.swing / 10)
-    for _ in range(_ROUNDS):
+    noise = np.zeros(len(family.rest))
+    for share in _TEMPERING:
+        noise = np.maximum(noise, share * timeline.swing * np.sqrt(len(timeline.readings)))
         family.choose_starts(own, digest.bank.points, timeline.mean_loads, timeline.peaks)
         fit = Fit(family, digest, digest.parts(), noise)
         at = fit.solved(_with_linear_unknowns_solved(fit, replace(fit.expected(), own=own)), _STEPS_A_ROUND)

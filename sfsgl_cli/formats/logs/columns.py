@@ -81,7 +81,8 @@ def read_table(path: Path) -> LogTable:
     sheet = read_sheet(path, has_clock, _EXPECTED, is_log=True)
     clocks, times = clock_columns(sheet.headings), times_of(sheet)
     others = [k for k, heading in enumerate(sheet.headings) if k not in clocks and heading.label]
-    naming = next((k for k in others if sheet.headings[k].label.lower() in _NAME_WORDS), None)
+    bare = [k for k in others if not sheet.headings[k].unit]
+    naming = next((k for k in bare if sheet.headings[k].label.lower() in _NAME_WORDS), None)
     if naming is not None and (sheet.is_remark(naming) or len(others) == 2):
         return _long(sheet, times, naming, [k for k in others if k != naming and not sheet.is_remark(k)])
     refuse_backwards(sheet, times)

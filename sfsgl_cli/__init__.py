@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from sfsgl_cli.moved import keep_old_paths
 from sfsgl_cli.runtime import __version__
-from sfsgl_cli.runtime.errors import InputError, SolverError
+from sfsgl_cli.runtime.errors import InputError, RunawayError, SolverError
 
 if TYPE_CHECKING:
     from sfsgl_cli.api import (
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
         compare_grids,
         learn_grid,
         read_grid,
+        read_log,
         read_measurements,
         run_job,
         simulate_grid,
@@ -28,12 +29,14 @@ if TYPE_CHECKING:
 
 __all__ = [
     "InputError",
+    "RunawayError",
     "SolverError",
     "__version__",
     "choose_sensors",
     "compare_grids",
     "learn_grid",
     "read_grid",
+    "read_log",
     "read_measurements",
     "run_job",
     "simulate_grid",

@@ -6,15 +6,18 @@ from pathlib import Path
 from typing import Any
 
 from sfsgl_cli.formats import grids
+from sfsgl_cli.formats.logs import reader as logs
 from sfsgl_cli.formats.measurements import npz as measurements
 from sfsgl_cli.formats.spice.writer import write_deck
 from sfsgl_cli.jobs import batch, sensors, simulate, transient, verify
 from sfsgl_cli.jobs.compare import figures_of
+from sfsgl_cli.jobs.learn import LearnInputs
 from sfsgl_cli.jobs.verify_options import VerifyOptions
 from sfsgl_cli.learn import driver
 from sfsgl_cli.learn.options import LearnOptions
 from sfsgl_cli.model.constraints import Constraints
 from sfsgl_cli.model.grid import Grid
+from sfsgl_cli.model.log import Log
 from sfsgl_cli.model.measurements import Measurements
 from sfsgl_cli.model.results import Solution, Transient, Verification
 from sfsgl_cli.model.verdict import Policy
@@ -44,6 +47,12 @@ def write_measurements(path: str | Path, measured: Measurements) -> None:
     measurements.write_measurements(Path(path), measured)
 
 
+def read_log(path: str | Path, currents: str | Path | None = None, ambient: str | None = None, **options: Any) -> Log:
+    """The options are `supply`, `sensor_columns`, `load_columns`, `sensor_unit` and `load_unit`."""
+    inputs = LearnInputs(grids.GridSource(Path(path), ambient=ambient), Path(currents) if currents else None, **options)
+    return logs.read_log(inputs.source.path, inputs.currents, inputs.log_options, inputs.conventions)[0]
+
+
 def solve_grid(grid: Grid) -> Solution:
     return solve_static(grid)
 
@@ -67,8 +76,10 @@ def simulate_grid(grid: Grid, **options: Any) -> Measurements:
     return simulate.simulate_grid(grid, simulate.SimulateOptions(**options))
 
 
-def learn_grid(measured: Measurements, prior: Grid | None = None, **options: Any) -> Grid:
+def learn_grid(measured: Measurements | Log, prior: Grid | None = None, **options: Any) -> Grid:
     """The learned grid. Its `estimate` has the held-out error and any caveats."""
+    if isinstance(measured, Log):
+        return driver.learn_from_log(measured, LearnOptions(**options), prior).grid
     return driver.learn_grid(measured, LearnOptions(**options), prior).grid
 
 

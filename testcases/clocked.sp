@@ -1,5 +1,5 @@
 * Generated power grid, 232 nodes, seed 3
-*sfsgl format 3
+*sfsgl format 4
 R1 n1_m1_0_0 n1_m1_100_0 6.75720058614237e-01
 R2 n1_m1_100_0 n1_m1_200_0 6.54270053481762e-01
 R3 n1_m1_200_0 n1_m1_300_0 6.91513488138199e-01

@@ -1,5 +1,5 @@
 * Generated power grid, 1000 nodes, seed 2
-*sfsgl format 3
+*sfsgl format 4
 R1 n1_m1_0_0 n1_m1_100_0 1.15321477939573e+00
 R2 n1_m1_100_0 n1_m1_200_0 1.33916780149921e+00
 R3 n1_m1_200_0 n1_m1_300_0 1.48910489211926e+00

@@ -1,5 +1,5 @@
 * Generated power grid, 2022 nodes, seed 1
-*sfsgl format 3
+*sfsgl format 4
 R1 n1_m1_0_0 n1_m1_100_0 8.53885863508893e-01
 R2 n1_m1_100_0 n1_m1_200_0 7.74105671093154e-01
 R3 n1_m1_200_0 n1_m1_300_0 7.04298771149471e-01

@@ -14,6 +14,21 @@ from sfsgl_cli.moved import MOVED
 STORED = ROOT / "tests/stored"
 
 
+def test_measurements_of_format_3_open_whole(sfsgl):
+    sfsgl("learn", STORED / "measurements-3.npz", "-o", "again.sp")
+    sfsgl("verify", "again.sp", "-o", "out", "--no-html")
+    assert column("out/nodes.csv", "total_drop") == pytest.approx(
+        column(STORED / "leaky-4.csv", "total_drop"), rel=1e-5
+    )
+
+
+@pytest.mark.parametrize("kind", ["logged", "leaky"])
+def test_format_4_opens_whole(sfsgl, kind):
+    sfsgl("verify", STORED / f"{kind}-4.sp", "-o", "out", "--no-html")
+    for name in ("total_drop", "drop_low", "drop_high"):
+        assert column("out/nodes.csv", name) == pytest.approx(column(STORED / f"{kind}-4.csv", name), rel=1e-5)
+
+
 @pytest.mark.parametrize("kind", ["fitted", "thinned"])
 def test_format_3_opens_whole(sfsgl, kind):
     sfsgl("verify", STORED / f"{kind}-3.sp", "-o", "out", "--no-html")

@@ -22,6 +22,7 @@ NAMES = (
     "noise",
     "intervals",
     "priors",
+    "logs",
     "thermal",
     "reading",
     "cluster",

@@ -64,7 +64,7 @@ def test_the_interval_holds_the_truth_at_the_sensors_only(verify):
 
 @pytest.mark.once
 def test_under_a_sustained_power_the_interval_holds_the_truth(verify):
-    low, worst, high = verify(f"sustained: {{budget: 4W, over: {WINDOW}s}}", "--dynamic")
+    low, _, high = verify(f"sustained: {{budget: 4W, over: {WINDOW}s}}", "--dynamic")
     true = over_time(4.0)
     assert np.all((low < true) & (true < high) & (high - low < 1.5)) and true[0] > steady(4)[0] + 1
     assert ngspice_over_time("out/worst-thermal.sp")["gpu"][-1] - 273.15 == pytest.approx(true[1], abs=0.1)

@@ -102,6 +102,7 @@ def test_a_rail_is_shared_out_whole(table):
     "text, options, message",
     [
         (f"{PLAIN}1,40,1\n", {}, "log.csv:5: the time goes backwards"),
+        (PLAIN.replace("41,2", "41,1e300"), {}, "cpu is 1e.300 at 500 ms into the log"),
         (PLAIN.replace("41", "4l"), {}, "log.csv:3: .*4l"),
         ("time,a (K),a (W)\n10:00:00,300,1\nnoon,300,1\n", {}, "log.csv:3: 'noon' is not"),
         ("time,a (K),a (W)\n2024-02-30 10:00:00,300,1\n", {}, "log.csv:2: '2024-02-30"),

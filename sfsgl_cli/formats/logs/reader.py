@@ -25,6 +25,8 @@ _LOWEST_KELVIN, _LOWEST_MILLIDEGREES = 200.0, 2000.0
 _POSSIBLE_KELVIN = 50.0, 1000.0
 _MOST_BARE_LOAD = 2000.0
 """No chip takes so many watts or amperes, so a load with no unit that is larger is in some other one."""
+_ABSURD = 1e9
+"""Volts, kelvin, watts or amperes. Such a value is a logger's mark for a failed reading."""
 
 
 @dataclass(frozen=True)
@@ -223,4 +225,10 @@ def _series(table: LogTable, columns: list[Column], values: list[Vector], start:
     names = Names.of(column.heading.label for column in columns)
     for k in names.repeats()[:1]:
         raise InputError(f"{table.where}: {excerpt(names[k])} is there twice.")
-    return Series(names, table.times - start, np.column_stack(values))
+    series = Series(names, table.times - start, np.column_stack(values))
+    for row, k in np.argwhere(np.abs(series.values) > _ABSURD)[:1]:
+        raise InputError(
+            f"{table.where}: {excerpt(names[k])} is {series.values[row, k]:.3g} at {seconds(series.times[row])} into "
+            "the log, which cannot be. Leave a failed reading blank."
+        )
+    return series

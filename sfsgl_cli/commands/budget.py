@@ -22,6 +22,7 @@ from sfsgl_cli.commands.shared import FILE
 )
 @click.option("--dynamic", is_flag=True, help="With --limit: the total must hold over all waveforms.")
 @click.option("--sustained", metavar="TIME", help="With --limit: find the largest mean over every so long, like 10s.")
+@shared.ground_option
 @shared.grid_options
 @shared.common_options
 def budget(grid: Path, output: Path | None, **options: Any) -> None:

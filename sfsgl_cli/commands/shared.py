@@ -96,6 +96,7 @@ grid_options: Callable[[Any], Any] = _options(
     _kept("--loads", type=FILE, help="Take the loads from this design or CSV."),
     _kept("--coordinates", metavar="REGEX", help="Finds places in node names, by groups named x, y and layer."),
 )
+ground_option: Callable[[Any], Any] = _kept("--ground", type=FILE, metavar="DECK", help="The ground net's own deck.")
 log_options: Callable[[Any], Any] = _options(
     click.option("--sensor-columns", metavar="GLOBS", help="A log's sensors, like 'temp*,gpu'.  [default: by unit]"),
     click.option(

@@ -5,7 +5,16 @@ from typing import Any
 
 import click
 
-from sfsgl_cli.commands.shared import FILE, common_options, grid_options, grid_source, say, verdict_options, working
+from sfsgl_cli.commands.shared import (
+    FILE,
+    common_options,
+    grid_options,
+    grid_source,
+    ground_option,
+    say,
+    verdict_options,
+    working,
+)
 from sfsgl_cli.model.verdict import Policy
 from sfsgl_cli.runtime.findings import recorded
 
@@ -29,6 +38,7 @@ from sfsgl_cli.runtime.findings import recorded
 @click.option("--stop", metavar="TIME", help="Over time: how long to run. Default: .tran, or the trace or log.")
 @click.option("--nodes", metavar="all|NAMES|FILE", help="Over time: the nodes to write. Default: .print, or all.")
 @verdict_options
+@ground_option
 @grid_options
 @common_options
 def solve(

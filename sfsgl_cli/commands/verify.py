@@ -20,7 +20,9 @@ from sfsgl_cli.model.verdict import STATUS
     "--gap", metavar="SHARE", default="1%", help="The most that a node's bounds may differ, of the worst drop."
 )
 @click.option("--effort", type=shared.POSITIVE, default=1.0, help="Multiply the work that budgets over time may take.")
-@click.option("--limit", metavar="LIMIT", help="Like 5%, 90mV, 85C or 358K. Overrides the constraints file.")
+@click.option("--limit", metavar="LIMIT", help="Like 5%, 90mV or 85C; by net, 5%,0V=30mV. Overrides the file's.")
+@click.option("--rail-limit", metavar="LIMIT", help="On each load's sag plus bounce: like 8% or 90mV.")
+@click.option("--pair", metavar="GLOB,GLOB", help="The names of a load's power and ground halves.  [default: *_v,*_g]")
 @click.option(
     "--solver", type=click.Choice(["auto", "highs"]), default="auto", help="auto: HiGHS only if groups cross."
 )
@@ -39,6 +41,7 @@ from sfsgl_cli.model.verdict import STATUS
 @shared.confidence_option
 @shared.verdict_options
 @shared.seed_option
+@shared.ground_option
 @shared.grid_options
 @shared.common_options
 def verify(grid: Path, output: Path | None, scheduler: str | None, **options: Any) -> None:

@@ -11,6 +11,7 @@ from sfsgl_cli.formats.text import is_table, read_utf8, suffix_of
 from sfsgl_cli.model.assemble import assemble
 from sfsgl_cli.model.coordinates import EXAMPLE, checked_pattern
 from sfsgl_cli.model.grid import Grid
+from sfsgl_cli.model.joining import with_ground
 from sfsgl_cli.model.netlist import Netlist
 from sfsgl_cli.model.quantity import Quantity, kelvin
 from sfsgl_cli.model.rewire import adopt, as_thermal
@@ -41,6 +42,8 @@ class GridSource:
     ambient: str | None = None
     loads: Path | None = None
     coordinates: str | None = None
+    ground: Path | None = None
+    """A second deck, with the ground net."""
 
     @property
     def is_floorplan(self) -> bool:
@@ -57,7 +60,7 @@ class GridSource:
 
     def at(self, path: Path) -> "GridSource":
         """Another grid, read with those of these options that apply to it."""
-        other = replace(self, path=path, loads=None)
+        other = replace(self, path=path, loads=None, ground=None)
         return other if other.is_floorplan else GridSource(path, ambient=self.ambient, coordinates=self.coordinates)
 
     def names_a_floorplan(self, *others: Path | None) -> bool:
@@ -90,6 +93,8 @@ def read_grid(
             message = f"the ambient, {ambient:g} K, is {ambient - ZERO_CELSIUS:.0f} C. Was {ambient:g} C meant?"
             report("cold-ambient", place, message)
     grid = replace(grid, findings=tuple(findings))
+    if source.ground is not None:
+        grid = with_ground(grid, read_grid(source.at(source.ground), progress, over_time=over_time))
     return grid if source.loads is None else with_loads(grid, source, progress)
 
 

@@ -16,12 +16,12 @@ from sfsgl_cli.model.trust import report_estimate
 from sfsgl_cli.model.verdict import decide
 from sfsgl_cli.report.units import Units, percent
 from sfsgl_cli.runtime.errors import InputError
-from sfsgl_cli.runtime.findings import Finding, announce, merged, recorded
+from sfsgl_cli.runtime.findings import Finding, announce, merged, recorded, report
 from sfsgl_cli.runtime.progress import Progress
 from sfsgl_cli.verify.advice.draft import draft_groups
 from sfsgl_cli.verify.advice.headroom import Headroom, largest_totals
 from sfsgl_cli.verify.advice.search import largest_budget
-from sfsgl_cli.verify.request.checks import check_limit
+from sfsgl_cli.verify.request.checks import check_node_limits
 from sfsgl_cli.verify.request.resolve import nets_of
 from sfsgl_cli.verify.results.intervals import check_uncertainty
 from sfsgl_cli.verify.worst_case.batches import Execution
@@ -60,10 +60,10 @@ def budget_files(
 ) -> tuple[str, list[str]]:
     """The text of the constraints file, and what was found."""
     constraints, notes = constraints_of(options.constraints, options.limit), []
-    if options.constraints and (constraints.limit is None or options.tiles):
+    if options.constraints and (not constraints.has_limit or options.tiles):
         raise InputError(f"{options.constraints}: with -c, the groups are the file's and a limit is needed (--limit).")
     window = None if options.sustained is None else parse_seconds(options.sustained, "--sustained")
-    if (options.dynamic or window) and constraints.limit is None:
+    if (options.dynamic or window) and not constraints.has_limit:
         raise InputError("--dynamic and --sustained find the largest budget that keeps a limit. Give --limit.")
     draft = None if options.constraints else _Draft.parse(options)
     is_dynamic = options.dynamic or window is not None
@@ -81,9 +81,11 @@ def budget_files(
             nets_of(grid, constraints)  # refuses budgets that `verify` would
         report_estimate(grid)
         check_uncertainty(grid)
-        if constraints.limit is not None:
-            check_limit(grid.design, constraints.limit)
-        if constraints.limit is not None and (is_dynamic or leaks or (grid.estimate and grid.estimate.log)):
+        check_node_limits(grid.design, constraints)
+        if constraints.rail_limit or constraints.current_limits:
+            message = "the budget is found for the nodes' limits alone. 'sfsgl verify' checks the others."
+            report("unused-setting", options.constraints or source.path, message)
+        if constraints.has_limit and (is_dynamic or leaks or (grid.estimate and grid.estimate.log)):
             constraints, found = _with_largest_budget(grid, constraints, is_dynamic, window, progress)
         else:
             constraints, found = _with_largest_total(grid, constraints, of_model, progress)
@@ -100,13 +102,13 @@ def _with_largest_total(
     grid: Grid, constraints: Constraints, of_model: list[Finding], progress: Progress
 ) -> tuple[Constraints, list[str]]:
     """If there is a limit: the constraints with the largest total that keeps it, and lines that say so."""
-    if constraints.limit is None:
+    if not constraints.has_limit:
         return constraints, []
     units = Units(grid.design.thermal is not None)
     nets = largest_totals(grid, constraints, Execution(progress=progress))
     total = _common_total(nets, "W" if units.thermal else "A")
     lines = [_net_line(net, units) for net in nets]
-    lines.append(f"Largest total at which the grid passes {constraints.limit}: {total}")
+    lines.append(f"Largest total at which the grid passes {constraints.limit_text}: {total}")
     return replace(constraints, total=total), lines + _doubt_lines(merged(grid.findings, of_model), constraints)
 
 
@@ -122,7 +124,7 @@ def _with_largest_budget(
         lines.append(f"Net {net.name}: the worst case is then {worst}{sure}")
     what = "total" if window is None else f"mean over every {seconds(window)}"
     lines.append(
-        f"Largest {what} at which the grid passes {constraints.limit}{' over time' * dynamic}: {largest.amount}"
+        f"Largest {what} at which the grid passes {constraints.limit_text}{' over time' * dynamic}: {largest.amount}"
     )
     for finding in largest.result.findings:
         if finding.stands_in_the_way:

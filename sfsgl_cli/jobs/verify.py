@@ -6,6 +6,7 @@ from pathlib import Path
 
 from sfsgl_cli.formats.grids import GridSource, read_grid
 from sfsgl_cli.formats.output import check_writable, together, write_json, written
+from sfsgl_cli.formats.results.advice import write_advice
 from sfsgl_cli.formats.results.folder import (
     SUMMARY,
     locked,
@@ -13,6 +14,7 @@ from sfsgl_cli.formats.results.folder import (
     replace_verification,
     withdraw_verification,
 )
+from sfsgl_cli.formats.results.loads import write_loads
 from sfsgl_cli.formats.results.summary import Summary, file_hashes, summarise
 from sfsgl_cli.formats.results.unconnected import listing_unconnected
 from sfsgl_cli.formats.results.verification import write_tables, write_worst_case
@@ -25,7 +27,6 @@ from sfsgl_cli.jobs.verify_options import VerifyOptions, scope_of
 from sfsgl_cli.model.constraints import Constraints
 from sfsgl_cli.model.grid import Grid
 from sfsgl_cli.model.places import places_of
-from sfsgl_cli.model.quantity import Quantity
 from sfsgl_cli.model.results import Verification
 from sfsgl_cli.runtime.findings import merged, recorded, report
 from sfsgl_cli.runtime.progress import Progress, silent
@@ -35,7 +36,7 @@ from sfsgl_cli.verify.worst_case.batches import Execution
 
 def constraints_of(given: Path | Constraints | None, limit: str | float | None = None) -> Constraints:
     constraints = read_constraints(given) if isinstance(given, Path) else given or Constraints()
-    return constraints if limit is None else replace(constraints, limit=Quantity.parse(limit, "--limit"))
+    return constraints if limit is None else constraints.with_limit(limit)
 
 
 def verify_with(
@@ -46,6 +47,7 @@ def verify_with(
         grid = grid.with_resistances_scaled(options.resistance_scale)
     policy = constraints.policy | options.parsed.policy
     constraints = replace(constraints, peak_scale=constraints.peak_scale * options.peak_scale, policy=policy)
+    constraints = replace(constraints, rail_limit=options.parsed.rail_limit or constraints.rail_limit)
     scope, baseline = scope_of(grid, options), None
     with recorded(policy.waive):
         if options.baseline and options.parsed.tolerance:
@@ -111,6 +113,9 @@ def _write_results(
 ) -> None:
     places = places_of(result.grid.design)
     write_tables(folder, result, places)
+    is_taken = any(path.resolve() == (folder / "loads.csv").resolve() for path in result.grid.files)
+    write_loads(folder / ("load-drops.csv" if is_taken else "loads.csv"), result, places)
+    write_advice(folder / "advice.csv", result)
     if regressions:
         regressions.write(folder / "regressions.csv")
     for net, figures in zip(result.nets if options.decks else (), summary["nets"]):

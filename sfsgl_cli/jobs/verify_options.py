@@ -11,7 +11,7 @@ from sfsgl_cli.model.constraints import Constraints
 from sfsgl_cli.model.grid import Grid
 from sfsgl_cli.model.quantity import Quantity, parse_confidence
 from sfsgl_cli.model.verdict import Policy
-from sfsgl_cli.runtime.errors import InputError
+from sfsgl_cli.runtime.errors import InputError, excerpt
 from sfsgl_cli.verify.request.scope import Scope, sample_names
 
 _EDGE_KINDS = ("all", "pads", "lateral")
@@ -32,6 +32,8 @@ class ParsedOptions:
     """None without a baseline."""
     policy: Policy
     confidence: float
+    rail_limit: Quantity | None = None
+    pair: tuple[str, str] | None = None
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,8 @@ class VerifyOptions:
     dynamic: bool = False
     effort: float = 1.0
     confidence: str | float = "95%"
+    rail_limit: str | None = None
+    pair: str | None = None
 
     def files(self) -> list[Path]:
         """The inputs besides the grid."""
@@ -79,7 +83,21 @@ class VerifyOptions:
         cell_peak = self.cell_peak or (math.inf if self.per_cell else None)
         tolerance = None if self.baseline is None else Quantity.parse(self.tolerance, "--tolerance")
         policy, confidence = Policy.parse(self.waive, self.strict), parse_confidence(self.confidence)
-        return ParsedOptions(nodes, gap, edges, edge_limit, cell_peak, tolerance, policy, confidence)
+        rails = _parse_rail_limit(self.rail_limit), _parse_pair(self.pair)
+        return ParsedOptions(nodes, gap, edges, edge_limit, cell_peak, tolerance, policy, confidence, *rails)
+
+
+def _parse_rail_limit(given: str | None) -> Quantity | None:
+    return None if given is None else Quantity.parse(given, "--rail-limit").require("the rail limit", "V", "%", "")
+
+
+def _parse_pair(given: str | None) -> tuple[str, str] | None:
+    if given is None:
+        return None
+    power, _, ground = (part.strip() for part in given.partition(","))
+    if power.count("*") != 1 or ground.count("*") != 1:
+        raise InputError(f"--pair: '{excerpt(given)}' is not two names that have one * each, like '*_v,*_g'.")
+    return power, ground
 
 
 def _parse_gap(given: str | float) -> float:
@@ -121,4 +139,5 @@ def scope_of(grid: Grid, options: VerifyOptions) -> Scope:
         names = sample_names(grid.design, parsed.nodes, options.seed)
     edges = read_list(parsed.edges) if isinstance(parsed.edges, Path) else parsed.edges
     scope = Scope(names, parsed.gap, options.solver, edges, parsed.edge_limit, parsed.cell_peak)
-    return replace(scope, dynamic=options.dynamic, effort=options.effort, confidence=parsed.confidence)
+    scope = replace(scope, dynamic=options.dynamic, effort=options.effort, confidence=parsed.confidence)
+    return replace(scope, pair=parsed.pair, explains=True)

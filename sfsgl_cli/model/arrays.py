@@ -38,6 +38,12 @@ def absent_or_repeated(labels: Index) -> Mask:
     return (labels < 0) | ~is_first
 
 
+def largest_of(values: Vector, count: int) -> Index:
+    """The positions of up to so many of the largest positive values, in no order."""
+    positive = np.flatnonzero(values > 0)
+    return positive if len(positive) <= count else positive[np.argpartition(-values[positive], count)[:count]]
+
+
 def renumbering(keep: Mask) -> Index:
     """New positions after dropping the items not kept. Those map to -1, and so does the index -1."""
     return np.append(np.where(keep, np.cumsum(keep, dtype=np.int64) - 1, -1), -1)

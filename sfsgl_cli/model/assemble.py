@@ -79,6 +79,7 @@ def _assembled(netlist: Netlist, over_time: bool) -> Grid:
         unconnected=unconnected,
         circuit=circuit_of(netlist, in_design, is_wire, shunts) if netlist.dynamics else None,
         uncertainty=netlist.uncertainty,
+        shorts=_shorts(netlist.resistors, in_design),
     )
 
 
@@ -95,6 +96,12 @@ def _keeping(netlist: Netlist, names: Mask, wires: Mask) -> Netlist:
         sources=netlist.sources.take(np.append(names, True)[netlist.sources.first]).renumbered(new),
         loads=netlist.loads.renumbered(new, int(names.sum())),
     )
+
+
+def _shorts(resistors: Branches, in_design: Mask) -> Branches:
+    is_kept = np.append(in_design, True)
+    chosen = np.flatnonzero((resistors.values == 0) & is_kept[resistors.first] & is_kept[resistors.second])
+    return resistors.take(chosen).renumbered(renumbering(in_design))
 
 
 def _shunts(design: Design, ohms: float) -> Branches:

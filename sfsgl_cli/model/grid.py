@@ -148,6 +148,8 @@ class Grid:
     circuit: Circuit | None = field(default=None, repr=False)
     """With its capacitors and inductors, if it has any, or settings for a run over time. Use `whole_circuit`."""
     uncertainty: Uncertainty | None = field(default=None, repr=False)
+    shorts: Branches | None = None
+    """The resistors of zero ohms, and the inductors that stand as such."""
 
     @property
     def vouched(self) -> Index:
@@ -182,6 +184,12 @@ class Grid:
             circuit=self.circuit and self.circuit.with_ohms(self.circuit.resistors.values * factor),
             uncertainty=self.uncertainty and self.uncertainty.with_resistances_scaled(factor),
         )
+
+    def with_resistors(self, resistors: Branches) -> Grid:
+        """At DC, with other resistors among the same names."""
+        graph = Graph.of(self.design.node, self.design.size, resistors, 1 / resistors.values)
+        feed = standing_currents(self.design, resistors)
+        return replace(self, graph=graph, resistors=resistors, feed=feed, regrid=None)
 
     @cached_property
     def joined_levels(self) -> dict[float, list[float]]:

@@ -28,6 +28,10 @@ class Names:
         return Names.from_lines("\n".join([*names, ""]).encode())
 
     @staticmethod
+    def blank(count: int) -> Names:
+        return Names(np.full(count, NEWLINE, np.uint8), np.arange(count + 1))
+
+    @staticmethod
     def from_lines(lines: bytes | bytearray | Bytes) -> Names:
         text = lines if isinstance(lines, np.ndarray) else np.frombuffer(lines, np.uint8)
         return Names(text, np.append(0, np.flatnonzero(text == NEWLINE) + 1))
@@ -62,6 +66,10 @@ class Names:
     def take(self, chosen: Index | Mask) -> Names:
         starts = self.starts[:-1][chosen]
         return Names.cut(self.text, starts, self.starts[1:][chosen] - starts - 1)
+
+    @property
+    def is_blank(self) -> Mask:
+        return np.diff(self.starts) == 1
 
     def distinct(self) -> tuple[Index, Index]:
         """A label for each name, shared by equal names and numbered by first appearance; and each label's first."""

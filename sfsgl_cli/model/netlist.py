@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
@@ -39,6 +40,19 @@ class Loads:
     reverse: Vector | None = None
     waves: dict[int, Waveform] = field(default_factory=dict)
     """What the loads that have a waveform do over time. The others stay at their nominal values."""
+    pins: Names | None = None
+    """The `instance/pin` that each load stands for, or an empty name. None where the deck names none."""
+
+    @cached_property
+    def instances(self) -> Names:
+        """Each load's instance, or an empty name."""
+        if self.pins is None:
+            return Names.blank(len(self))
+        return Names.of(pin.rpartition("/")[0] or pin for pin in self.pins)
+
+    def label(self, load: int | np.integer) -> str:
+        """What people call a load: by its instance, if it has one."""
+        return (self.pins is not None and self.instances[load]) or self.names[load]
 
     @property
     def reverse_peak(self) -> Vector:
@@ -65,14 +79,18 @@ class Loads:
         values = self.nominal[chosen], self.peak[chosen], self.reverse_peak[chosen]
         kept = np.arange(len(self))[chosen].tolist() if self.waves else []
         waves = {new: self.waves[old] for new, old in enumerate(kept) if old in self.waves}
-        return Loads(self.names.take(chosen), self.spread[:, chosen], *values, waves)
+        pins = self.pins and self.pins.take(chosen)
+        return Loads(self.names.take(chosen), self.spread[:, chosen], *values, waves, pins)
 
     def followed_by(self, more: Loads) -> Loads:
         pairs = (self.nominal, more.nominal), (self.peak, more.peak), (self.reverse_peak, more.reverse_peak)
         nominal, peak, reverse = (np.append(*pair) for pair in pairs)
         waves = self.waves | {len(self) + k: wave for k, wave in more.waves.items()}
         spread = sp.hstack([self.spread, more.spread], format="csc")
-        return Loads(Names.join([self.names, more.names]), spread, nominal, peak, reverse, waves)
+        pins = None
+        if self.pins or more.pins:
+            pins = Names.join(part.pins or Names.blank(len(part)) for part in (self, more))
+        return Loads(Names.join([self.names, more.names]), spread, nominal, peak, reverse, waves, pins)
 
     def renumbered(self, new: Index, size: int) -> Loads:
         """The same loads with name `i` now at `new[i]`; what was injected at a name that maps to -1 goes."""

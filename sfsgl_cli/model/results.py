@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sfsgl_cli.model.arrays import Index, Matrix, Sparse, Vector
+from sfsgl_cli.model.advice import Advice
+from sfsgl_cli.model.arrays import Index, Mask, Matrix, Sparse, Vector, absent_or_repeated
 from sfsgl_cli.model.grid import Grid
 from sfsgl_cli.model.names import Names
 from sfsgl_cli.model.verdict import Policy, Verdict, decide
@@ -130,6 +131,7 @@ class NetResult:
     over_time: OverTime | None = None
     interval: Interval | None = None
     leakage: Leakage | None = None
+    advice: Advice | None = None
 
     @property
     def runs_away(self) -> bool:
@@ -179,7 +181,7 @@ class NetResult:
 
 @dataclass(frozen=True)
 class RailResult:
-    """Of the loads that run from one net to another, the one that may lose most: its two ends' total drops."""
+    """Of the loads that have a power and a ground end, the one that loses most, or is nearest to the rail limit."""
 
     load: str
     sag: float
@@ -188,11 +190,34 @@ class RailResult:
     """The lower of its two nets'."""
     loads: int
     over: int
-    """How many of those loads may lose more than their limit."""
+    """How many loads that run from net to net may lose more than that."""
+    instance: str = ""
+    exact: bool = False
+    """One workload causes both. Otherwise each end is at its own worst, and their sum is an upper bound."""
+    rail_limit: float | None = None
+    margin: float | None = None
+    """To the rail limit. On a learned grid, from the top of the interval."""
+    violations: int = 0
+    """How many loads are certainly over the rail limit."""
+    unpaired: int = 0
 
     @property
     def rail_drop(self) -> float:
         return self.sag + self.bounce
+
+    @property
+    def may_pass(self) -> bool | None:
+        """Where the limit is undecided, a doubt that cannot be waived stands."""
+        return None if self.rail_limit is None else not self.violations
+
+
+@dataclass(frozen=True, eq=False)
+class RailDrops:
+    """For each of the grid's loads: its sag plus bounce, or NaN; whether that is exact; and its other half, or -1."""
+
+    drop: Vector
+    exact: Mask
+    partner: Index
 
 
 @dataclass(frozen=True, eq=False)
@@ -212,10 +237,24 @@ class EdgeResult:
     judged: Vector
     """What the limit applies to: one of the three above."""
     unit: str
+    layers: list[str] | None = None
+    limits: Vector | None = None
+    """Where they differ by layer: each edge's own, or NaN. `limit` is then that of the `worst`."""
+
+    @property
+    def worst(self) -> int:
+        """The edge of the largest value, or of the largest share of its own limit."""
+        return int(np.nanargmax(self.judged if self.limits is None else self.judged / np.maximum(self.limits, 1e-30)))
+
+    @property
+    def violates(self) -> Mask:
+        if self.limits is not None:
+            return self.judged > self.limits
+        return self.judged > (np.inf if self.limit is None else self.limit)
 
     @property
     def violations(self) -> int:
-        return 0 if self.limit is None else int((self.judged > self.limit).sum())
+        return int(self.violates.sum())
 
     @property
     def passed(self) -> bool | None:
@@ -269,6 +308,29 @@ class Verification:
     high: Vector | None = None
     """Of a learned grid, for each name checked: the interval in which the real grid's `total` lies."""
     confidence: float | None = None
+    rail_drops: RailDrops | None = None
+
+    def by_name(self, values: Vector) -> Vector:
+        """Values of the names checked, given out to all names of their nodes. Others have NaN, or 0 if held."""
+        design = self.grid.design
+        of_node = np.full(design.size + 1, np.nan)
+        of_node[design.node[self.checked]] = values
+        of_node[-1] = 0.0
+        return of_node[design.node]
+
+    def rows_of(self, net: NetResult) -> Index:
+        """Among the names checked, those of the net's nodes."""
+        design = self.grid.design
+        return np.flatnonzero((design.name_level[self.checked] == net.supply) & (design.node[self.checked] >= 0))
+
+    def node_rows_of(self, net: NetResult) -> Index:
+        """The same, with only the first name of each node."""
+        rows = self.rows_of(net)
+        return rows[~absent_or_repeated(self.grid.design.node[self.checked[rows]])]
+
+    def steady(self, net: NetResult) -> NetResult | None:
+        """The net's static result, if that has advice: itself, or the one beside it."""
+        return next((own for own in (self.static or self).nets if own.supply == net.supply and own.advice), None)
 
     @property
     def is_dynamic(self) -> bool:
@@ -287,6 +349,7 @@ class Verification:
     @property
     def verdict(self) -> Verdict:
         within = [*(net.may_pass for net in self.nets), self.edges.passed if self.edges else None]
+        within.append(self.rail.may_pass if self.rail else None)
         return decide([*within, self.keeps_baseline], self.findings, self.policy)
 
     @property

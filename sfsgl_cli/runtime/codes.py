@@ -7,25 +7,25 @@ failure.
 NOTE, WARNING, DOUBT = "note", "warning", "doubt"
 
 _NOTES = """
-    chosen-nodes defect-added detailed-3d load-on-supply log-gaps nets-joined no-duty no-interval old-file-kept
-    own-resistivity respelled-nodes rows-averaged sensors-only standing-current static-check steady-rows supply-ramp
-    text-column unused-supply virtuoso-ground
+    chosen-nodes defect-added detailed-3d layers-unlimited load-on-supply log-gaps nets-joined no-duty no-interval
+    old-file-kept own-resistivity respelled-nodes rows-averaged sensors-only standing-current static-check steady-rows
+    supply-ramp text-column unused-supply virtuoso-ground
 """
 _MEASURED_AGAINST_THE_MARGIN = "coarse-cells sensor-offset standing-unseen supply-varies"
 """Notes that carry a size, and become doubts where the margin is less."""
 _WARNINGS = """
     after-end ambiguous-include bare-amperes bare-share baseline-gaps baseline-kind block-model blocks-overlap
     cold-ambient conductance-range defect-suspected design-unused draft-budgets drops-not-compared excludes-deck
-    floating-island gap-not-reached layer-file loads-replaced loads-unlisted loose-limit model-caveat needs-dynamic
-    negative-capacitor net-not-checked net-without-load no-coordinates no-end no-power no-storage no-unit
-    paired-in-order rail-over-limit readings-missing sensor-left-out sign-flipped title-line unconnected-load
+    floating-island gap-not-reached layer-file loads-replaced loads-unlisted loads-unpaired loose-limit model-caveat
+    needs-dynamic negative-capacitor net-not-checked net-without-load no-coordinates no-end no-power no-storage
+    no-unit paired-in-order rail-over-limit readings-missing sensor-left-out sign-flipped title-line unconnected-load
     unused-data unused-setting zero-budget
 """
 _DOUBTS = """
-    ambiguous-file beyond-log columns-off control-script current-scale interval-lost leakage-left-out limit-in-interval
-    limit-undecided load-unexercised net-unclear no-lateral not-fit runaway-possible several-temperatures
-    storage-unknown supply-assumed supply-without-grid thermal-runaway thin-margin unknown-key unknown-option
-    unknown-parameter unused-layer-file
+    ambiguous-file beyond-log columns-off control-script current-scale current-undetermined interval-lost
+    leakage-left-out limit-in-interval limit-undecided load-unexercised net-unclear no-lateral not-fit rail-unchecked
+    runaway-possible several-temperatures storage-unknown supply-assumed supply-without-grid thermal-runaway
+    thin-margin unknown-key unknown-option unknown-parameter unused-layer-file
 """
 
 NEVER_WAIVED = ("limit-in-interval", "limit-undecided", "runaway-possible", "thermal-runaway")

@@ -4,6 +4,7 @@ import logging
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import SupportsInt
 
 log = logging.getLogger("sfsgl")
 
@@ -50,6 +51,11 @@ def some(names: list[str], shown: int = 5) -> str:
     """`a, b, c and 12 more`."""
     listed = ", ".join(excerpt(name) for name in names[:shown])
     return f"{listed} and {len(names) - shown:,} more" if len(names) > shown else listed
+
+
+def counted(count: SupportsInt, one: str, many: str | None = None) -> str:
+    """`1 load`, and `1,200 loads`. `many` is for a plural that takes more than an `s`."""
+    return f"{int(count):,} {one if int(count) == 1 else many or one + 's'}"
 
 
 def suggestion(word: str, known: list[str]) -> str:

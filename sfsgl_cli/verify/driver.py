@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from sfsgl_cli.model.constraints import Constraints
 from sfsgl_cli.model.grid import Grid
 from sfsgl_cli.model.results import Verification
+from sfsgl_cli.runtime.errors import counted
 from sfsgl_cli.runtime.findings import merged, recorded, report
+from sfsgl_cli.verify.checks.rails import with_rails
 from sfsgl_cli.verify.checks.static import check_static
 from sfsgl_cli.verify.request.scope import Scope
 from sfsgl_cli.verify.results.coverage import check_coverage
@@ -19,13 +19,12 @@ from sfsgl_cli.verify.results.margins import (
     weigh,
     with_finer_cells,
 )
-from sfsgl_cli.verify.results.rails import check_rails
 from sfsgl_cli.verify.worst_case.batches import Execution
 
 
 def verify_grid(grid: Grid, constraints: Constraints, scope: Scope, place: Execution | None = None) -> Verification:
     """The worst cases in `scope`, and every finding that bears on the verdict."""
-    execution, scope = place or Execution(), scope.within(grid)
+    execution, scope = place or Execution(), replace(scope, current_limits=constraints.current_limits).within(grid)
     result = _verify_once(grid, constraints, scope, execution)
     finer, steady = scope.for_finer_cells(), constraints.at_each_instant()
     findings = with_finer_cells(result, lambda regridded: _verify_once(regridded, steady, finer, execution))
@@ -50,13 +49,11 @@ def _verify_once(grid: Grid, constraints: Constraints, scope: Scope, execution: 
             check_uncertainty(grid)
         grid = result.grid
         if scope.names is not None and len(scope.names) < len(grid.vouched):
-            message = f"only {len(scope.names):,} chosen node(s) are checked. The verdict says nothing of the others."
+            message = f"the check covers {counted(len(scope.names), 'chosen node')}. It says nothing of the others."
             report("chosen-nodes", grid.origin, message)
         check_limits(result)
         check_coverage(result, constraints)
+        result = with_rails(result, constraints, scope, execution)
         check_model_margins(result)
-        total_by_name = np.full(len(grid.design.names), np.nan)
-        total_by_name[result.checked] = result.total
-        rail = check_rails(grid, total_by_name, {net.supply: net.limit for net in result.nets})
     of_grid = (finding.scaled(constraints.peak_scale) for finding in grid.findings)
-    return replace(result, rail=rail, findings=merged(of_grid, findings))
+    return replace(result, findings=merged(of_grid, findings))

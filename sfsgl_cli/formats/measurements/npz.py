@@ -27,6 +27,7 @@ _KEYS = {
     *("format_version", "nodes", "voltages", "currents", "current_nodes", "units", "thermal", "findings"),
     *("design_names", "design_node", "design_supply", "design_coordinates", "design_coupled"),
     *("load_names", "load_nominal", "load_peak", "load_reverse", "load_starts", "load_at", "load_share"),
+    "load_pins",
 }
 
 
@@ -43,6 +44,7 @@ def write_measurements(path: Path, measured: Measurements) -> None:
         arrays |= {"load_names": loads.names.text, "load_nominal": loads.nominal, "load_peak": loads.peak}
         arrays |= {"load_starts": loads.spread.indptr, "load_at": loads.spread.indices, "load_share": loads.spread.data}
         arrays |= {"load_reverse": loads.reverse_peak, "design_coupled": design.coupled}
+        arrays |= {"load_pins": loads.pins.text} if loads.pins else {}
         arrays["design_coordinates"] = design.coordinates or ""
         arrays["units"] = ["K", "W"] if design.thermal else ["V", "A"]
         arrays["thermal"] = json.dumps(design.thermal and design.thermal.to_json())
@@ -143,7 +145,10 @@ def _design(path: Path, arrays: dict[str, np.ndarray]) -> Design:
         thermal = json.loads(str(arrays["thermal"]))
         pattern = str(arrays.get("design_coordinates", ""))
         layout = checked_pattern(pattern) if pattern else None, bool(arrays.get("design_coupled", False))
-        loads = Loads(load_names, spread, nominal, peak, reverse)
+        pins = Names.from_lines(arrays["load_pins"].astype(np.uint8)) if "load_pins" in arrays else None
+        if pins is not None and len(pins) != len(load_names):
+            raise ValueError("the loads and their pins differ in number")
+        loads = Loads(load_names, spread, nominal, peak, reverse, pins=pins)
         return Design(names, node, supply, loads, thermal and Thermal.from_json(thermal), *layout)
     except (KeyError, ValueError, TypeError, AttributeError) as error:
         raise InputError(f"{path}: the stored loads and supplies are incomplete or damaged ({error}).") from None

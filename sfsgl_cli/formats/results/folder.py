@@ -21,8 +21,8 @@ from sfsgl_cli.runtime.errors import InputError
 LOCK_NAME = ".sfsgl.lock"
 SUMMARY, REPORT, RESULTS, JUNIT = "summary.json", "report.html", "results.json", "junit.xml"
 _RESULT_NAME = re.compile(
-    r"(nodes|violations|in-doubt|edges|blocks|regressions|unconnected)\.csv|worst-.*\.(sp|ptrace)|"
-    r"(map|loads|wave)-.*\.png|summary\.json|report\.html"
+    r"(nodes|loads|load-drops|advice|violations|in-doubt|edges|blocks|regressions|unconnected)\.csv|"
+    r"worst-.*\.(sp|ptrace)|(map|loads|wave)-.*\.png|summary\.json|report\.html"
 )
 _UNCONNECTED_HEADER = b"kind,island,name,node,"
 _held: ContextVar[frozenset[Path]] = ContextVar("held", default=frozenset())

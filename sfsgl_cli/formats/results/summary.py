@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from sfsgl_cli.formats.results.highlights import currents_by_layer, listed_advice, listed_nodes, worst_loads
 from sfsgl_cli.formats.text import sha256_of
 from sfsgl_cli.linalg.backends import backend_name
+from sfsgl_cli.model.hot_spots import hot_spots
 from sfsgl_cli.model.names import Names
-from sfsgl_cli.model.places import places_of
-from sfsgl_cli.model.results import EdgeResult, NetResult, Verification
+from sfsgl_cli.model.results import EdgeResult, NetResult, RailResult, Verification
 from sfsgl_cli.model.thermal import ZERO_CELSIUS
 from sfsgl_cli.model.verdict import decide
 from sfsgl_cli.runtime import __version__
@@ -19,6 +20,7 @@ from sfsgl_cli.runtime.findings import warnings_of
 
 Summary = dict[str, Any]
 FORMAT_VERSION = 1
+_PERCENTILES = (50, 90, 99)
 
 
 def file_hashes(paths: Iterable[Path], known: dict[str, str] | None = None) -> dict[str, str]:
@@ -44,7 +46,7 @@ def summarise(result: Verification, inputs: dict[str, str] | None = None, warnin
         "holdout_error": estimate and estimate.holdout_error,
         "fit_for_signoff": estimate and estimate.is_fit,
         "edges": result.edges and _edges(result.edges, design.names) | _judged(result, result.edges.passed),
-        "rail": result.rail and asdict(result.rail) | {"rail_drop": result.rail.rail_drop},
+        "rail": result.rail and _rail(result, result.rail),
         "timings": {f"T({name})": round(seconds, 4) for name, seconds in asdict(result.timings).items()},
         "warnings": list(dict.fromkeys([*warnings, *warnings_of(verdict.findings)])),
         "inputs": inputs or {},
@@ -53,6 +55,7 @@ def summarise(result: Verification, inputs: dict[str, str] | None = None, warnin
         "format_version": FORMAT_VERSION,
         "confidence": result.confidence,
         "sensors_only": estimate is not None and estimate.is_lumped,
+        "worst_loads": worst_loads(result),
     }
     if design.thermal:
         summary["blocks"] = [
@@ -71,34 +74,30 @@ def _temperatures(kelvin: float, prefix: str = "worst_temperature") -> Summary:
     return {f"{prefix}_K": kelvin, f"{prefix}_C": kelvin - ZERO_CELSIUS}
 
 
+def _rail(result: Verification, rail: RailResult) -> Summary:
+    return asdict(rail) | {"rail_drop": rail.rail_drop} | _judged(result, rail.may_pass)
+
+
+def _statistics(result: Verification, net: NetResult) -> Summary:
+    """Over the nodes checked, each at its own worst."""
+    totals = result.total[result.node_rows_of(net)]
+    percentiles = dict(zip(map(str, _PERCENTILES), np.percentile(totals, _PERCENTILES).tolist()))
+    names_over = 0 if net.limit is None else int(np.sum(result.total[result.rows_of(net)] > net.limit))
+    return {"mean_drop": float(totals.mean()), "percentiles": percentiles, "violating_names": names_over}
+
+
 def _net(result: Verification, net: NetResult) -> Summary:
-    design = result.grid.design
-    places = places_of(design, net.worst_names)
-    rows, total = [np.argmax(result.checked == name) for name in net.worst_names], result.total
-    worst_nodes = [
-        {"node": design.names[name], "worst_drop": float(result.upper[row]), "total_drop": float(total[row])}
-        | ({} if np.isnan(x) else {"x": x, "y": y, "layer": layer})
-        for name, row, x, y, layer in zip(
-            net.worst_names, rows, places.x.tolist(), places.y.tolist(), places.layer_names(slice(None))
-        )
-    ]
+    design, worst_nodes = result.grid.design, listed_nodes(result, net, net.worst_names)
     fields = "name worst_drop worst_node passed limit margin violations nodes checked solved_exactly loads total_peak"
     summary = {field: getattr(net, field) for field in fields.split()} | _judged(result, net.may_pass)
     summary |= {"total_drop": net.total_drop, "total_node": worst_nodes[0]["node"]}
     if net.interval and result.low is not None and result.high is not None:
-        for node, row in zip(worst_nodes, rows):
-            node |= {"drop_low": float(result.low[row]), "drop_high": float(result.high[row])}
         summary |= {"drop_low": net.interval.low, "drop_high": net.interval.high, "in_doubt": net.interval.in_doubt}
     if net.leakage:
-        for node, row in zip(worst_nodes, rows):
-            node["lower_bound"] = float(result.lower[row])
         summary["leakage"] = asdict(net.leakage)
     if wave := net.over_time:
-        static = result.static_upper
-        for node, row in zip(worst_nodes, rows):
-            node |= {"lower_bound": float(result.lower[row]), "static_drop": float(static[row])}
         own = design.name_level[result.checked] == net.supply
-        summary |= {"lower_bound": wave.lower_bound, "static_drop": float(static[own].max())}
+        summary |= {"lower_bound": wave.lower_bound, "static_drop": float(result.static_upper[own].max())}
         summary |= {"gap_reached": wave.gap, "duties": wave.duties, "waveform_seconds": float(wave.lengths.sum())}
     if design.thermal:
         summary |= _temperatures(net.supply + net.total_drop) | _temperatures(net.supply, "ambient")
@@ -106,11 +105,13 @@ def _net(result: Verification, net: NetResult) -> Summary:
     else:
         summary["supply"] = net.supply
     budgets = [{**asdict(use), "binds": use.binds} for use in net.budgets]
-    return summary | {"standing_drop": net.standing_drop, "worst_nodes": worst_nodes, "budgets": budgets}
+    summary |= {"standing_drop": net.standing_drop, "worst_nodes": worst_nodes, "budgets": budgets}
+    summary |= {"hot_spots": listed_nodes(result, net, hot_spots(result, net)), "advice": listed_advice(result, net)}
+    return summary | _statistics(result, net)
 
 
 def _edges(edges: EdgeResult, names: Names) -> Summary:
-    worst = int(np.nanargmax(edges.judged))
+    worst = edges.worst
     return {
         "checked": len(edges.judged),
         "unit": edges.unit,
@@ -120,4 +121,5 @@ def _edges(edges: EdgeResult, names: Names) -> Summary:
         "limit": edges.limit,
         "violations": edges.violations,
         "passed": edges.passed,
+        "layers": currents_by_layer(edges),
     }

@@ -48,7 +48,7 @@ def write_tables(folder: Path, result: Verification, places: Places) -> None:
         write_table(folder / "blocks.csv", _block_columns(result))
 
 
-def _net_names(grid: Grid, supply: Vector) -> list[str]:
+def net_names(grid: Grid, supply: Vector) -> list[str]:
     levels, which = np.unique(supply, return_inverse=True)
     return np.array([grid.design.net_name(level) for level in levels.tolist()], dtype=object)[which].tolist()
 
@@ -57,7 +57,7 @@ def _node_columns(result: Verification, places: Places, rows: Index) -> dict[str
     design, names, upper = result.grid.design, result.checked[rows], result.upper[rows]
     columns: dict[str, Column] = {
         "node": design.names.take(names),
-        "net": _net_names(result.grid, design.name_level[names]),
+        "net": net_names(result.grid, design.name_level[names]),
     }
     columns |= {"worst_drop": upper, "lower_bound": result.lower[rows]}
     if design.thermal:
@@ -68,14 +68,17 @@ def _node_columns(result: Verification, places: Places, rows: Index) -> dict[str
 
 def _edge_columns(grid: Grid, edges: EdgeResult) -> dict[str, Column]:
     names = Names.join([grid.design.names, Names.of(["0"])])
-    columns: dict[str, Column] = {"edge": edges.names, "kind": edges.kinds, "net": _net_names(grid, edges.supply)}
+    columns: dict[str, Column] = {"edge": edges.names, "kind": edges.kinds, "net": net_names(grid, edges.supply)}
     columns |= {"node_a": names.take(edges.first), "node_b": names.take(edges.second)}
     columns["worst_difference"] = edges.difference
     if grid.design.thermal:
         columns |= {"worst_heat_flow_W": edges.flow, "worst_gradient_K_per_mm": edges.gradient}
     else:
         columns["worst_current"] = edges.flow
-    return columns if edges.limit is None else columns | {"violates": (edges.judged > edges.limit).astype(float)}
+    if edges.limit is not None:
+        columns["violates"] = edges.violates.astype(float)
+    columns["layer"] = edges.layers or [""] * len(edges.kinds)
+    return columns if edges.limits is None else columns | {"limit": edges.limits}
 
 
 def _block_columns(result: Verification) -> dict[str, Column]:

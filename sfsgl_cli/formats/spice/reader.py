@@ -13,6 +13,7 @@ from sfsgl_cli.formats.spice.notes import Notes, read_notes
 from sfsgl_cli.formats.spice.outline import Outline
 from sfsgl_cli.formats.spice.runs import read_run
 from sfsgl_cli.formats.spice.scan import CAPACITOR, INDUCTOR, LOAD, RESISTOR, SOURCE, Scan
+from sfsgl_cli.formats.spice.sinks import read_pins
 from sfsgl_cli.formats.spice.storage import read_dynamics
 from sfsgl_cli.model.arrays import Index, renumbering
 from sfsgl_cli.model.graph import components
@@ -24,7 +25,8 @@ from sfsgl_cli.runtime.findings import announce, report
 
 def read_deck(path: Path) -> tuple[Netlist, list[Path]]:
     """The netlist, and every file that was read for it. Among its resistors, an inductor is a short."""
-    table, notes, files = _read_cards(path)
+    table, notes, scans = _read_cards(path)
+    files = [source.path for source in scans]
     names, ends = _with_virtuoso_ground(table, *_nodes(table))
     rows = {
         "resistor": np.flatnonzero((table.kinds == RESISTOR) | (table.kinds == INDUCTOR)),
@@ -51,6 +53,7 @@ def read_deck(path: Path) -> tuple[Netlist, list[Path]]:
     loads, first_card = notes.loads(load_cards, table.peaks[rows["load"]], len(names), reverses)
     rows["load"] = rows["load"][first_card]
     loads = _with_waves(loads, table, load_cards.take(first_card), rows["load"])
+    loads = replace(loads, pins=read_pins(scans, table.files[rows["load"]], table.lines[rows["load"]]))
     run = read_run(table.timed.runs, table.timed.scope or Scope({}), notes.nodes)
     dynamics = read_dynamics(table, names, ends, rows, run)
     paths, file_of, lines = table.paths, table.files, table.lines
@@ -85,7 +88,7 @@ def _with_waves(loads: Loads, table: Table, first_cards: Branches, rows: Index) 
     return replace(loads, waves=waves)
 
 
-def _read_cards(path: Path) -> tuple[Table, Notes, list[Path]]:
+def _read_cards(path: Path) -> tuple[Table, Notes, list[Scan]]:
     scans: dict[Path, Scan] = {}
     try:
         outline = Outline(path, Problems(), scans)
@@ -98,7 +101,7 @@ def _read_cards(path: Path) -> tuple[Table, Notes, list[Path]]:
         raise
     if not outline.ended:
         report("no-end", path, "the deck has no .end card. Check that it is not cut short.")
-    return table, read_notes(outline.notes), [source.path for source in scans.values()]
+    return table, read_notes(outline.notes), list(scans.values())
 
 
 def _with_virtuoso_ground(table: Table, names: Names, ends: Index) -> tuple[Names, Index]:

@@ -14,6 +14,7 @@ from sfsgl_cli.formats.output import together, write_text
 from sfsgl_cli.formats.spice.companion import Companion, write_companion
 from sfsgl_cli.formats.spice.lines import card_lines
 from sfsgl_cli.formats.spice.notes import header_notes, load_note, node_note, reverse_note
+from sfsgl_cli.formats.spice.sinks import sink_comment
 from sfsgl_cli.formats.spice.timed_lines import coupling_lines, run_lines, waveform_text
 from sfsgl_cli.model.arrays import Index, Mask, pair_keys
 from sfsgl_cli.model.circuit import Circuit
@@ -92,12 +93,15 @@ def _cards(cards: Branches, letter: str, nodes: Names, endings: dict[int, str]) 
     if not len(cards):
         return
     cards = replace(cards, names=_spell(cards.names, letter)[0])
-    for k, ending in endings.items():
-        ends = " ".join(nodes[end % len(nodes)] for end in (cards.first[k], cards.second[k]))
-        yield f"{cards.names[k]} {ends} {cards.values[k]:.15g}{ending}\n"
+    yield from (_card(cards, k, nodes, ending) for k, ending in endings.items())
     if endings:
         cards = cards.take(~np.isin(np.arange(len(cards)), list(endings)))
     yield from card_lines(cards.names, nodes, cards.first, cards.second, cards.values)
+
+
+def _card(cards: Branches, k: int, nodes: Names, ending: str) -> str:
+    ends = " ".join(nodes[end % len(nodes)] for end in (cards.first[k], cards.second[k]))
+    return f"{cards.names[k]} {ends} {cards.values[k]:.15g}{ending}\n"
 
 
 def _without_loops(ties: Branches, size: int) -> Index:
@@ -130,7 +134,12 @@ def _loads(loads: Loads, nodes: Names) -> Iterator[str | bytes]:
         for k, load in enumerate(whole.tolist() if loads.waves else [])
         if load in loads.waves
     }
-    yield from _cards(Branches(names.take(whole), first[whole], second[whole], loads.nominal[whole]), "I", nodes, waves)
+    cards = Branches(names.take(whole), first[whole], second[whole], loads.nominal[whole])
+    if loads.pins is None:
+        yield from _cards(cards, "I", nodes, waves)
+    else:
+        for k, pin in enumerate(loads.pins.take(whole)):
+            yield sink_comment(pin) + _card(cards, k, nodes, waves.get(k, ""))
 
     yield from _spread_loads(loads, names, ~simple, nodes)
 

@@ -42,6 +42,8 @@ _PLACEHOLDERS = {"50%", "100%"}, "30%"
 TEXT_OR_NUMBER = WithJsonSchema({"type": ["string", "number"]})
 Budget = Annotated[str, quantity_field("the budget", "A", "W", "%", ""), TEXT_OR_NUMBER]
 Limit = Annotated[str, quantity_field("the limit", "V", "%", "C", "K", ""), TEXT_OR_NUMBER]
+RailLimit = Annotated[str, quantity_field("the rail limit", "V", "%", ""), TEXT_OR_NUMBER]
+CurrentLimit = Annotated[str, quantity_field("the current limit", "A")]
 Globs = Annotated[
     list[str],
     BeforeValidator(lambda given: [given] if isinstance(given, str) else given),
@@ -115,6 +117,7 @@ class GroupEntry(Filled):
     tiles: tuple[TileCount, TileCount] | None = Field(None, description="A group for each tile: across, up.")
     budget: Budget = Field(description="Amperes, watts, or a percentage of the members' summed peaks.")
     sustained: SustainedEntries | None = None
+    instances: Globs | None = Field(None, description="Instance paths or globs, with all that lies below them.")
 
     @model_validator(mode="before")
     @classmethod
@@ -123,8 +126,8 @@ class GroupEntry(Filled):
 
     @model_validator(mode="after")
     def _selects(self) -> "GroupEntry":
-        if not (self.loads or self.region or self.each or self.tiles):
-            raise ValueError("a group needs one of loads, region, each and tiles")
+        if not (self.loads or self.instances or self.region or self.each or self.tiles):
+            raise ValueError("a group needs one of loads, instances, region, each and tiles")
         if self.region and (self.region[0] > self.region[2] or self.region[1] > self.region[3]):
             raise ValueError("a region is [left, bottom, right, top], with the smaller corner first")
         return self
@@ -140,6 +143,11 @@ class ConstraintsFile(Filled):
     waive: Waivers | None = Field(None, description="Codes of findings to accept.")
     sustained: SustainedEntries | None = Field(None, description="Over time, for each whole net.")
     duty: Duty | None = None
+    net_limits: dict[str, Limit] | None = Field(None, description="In place of limit, for nets like 1.1V or ground.")
+    rail_limit: RailLimit | None = Field(None, description="On each load's sag plus bounce: like 8% or 90mV.")
+    current_limits: dict[str, CurrentLimit] | None = Field(
+        None, description="For each wire of a layer (m1), each via between two (m1-m2), and each of the pads."
+    )
 
 
 def read_constraints(path: Path) -> Constraints:
@@ -152,15 +160,21 @@ def read_constraints(path: Path) -> Constraints:
         budget = Quantity.parse(entry.budget, document.where(("groups", k, "budget")))
         selectors = tuple(entry.loads or ()), entry.region, entry.each, entry.tiles
         sustained = _over_time(entry.sustained or [], document.where(("groups", k, "sustained")))
-        groups.append(Group(budget, entry.name, *selectors, document.where(("groups", k)), sustained))
-    total, limit = (
+        where = document.where(("groups", k))
+        groups.append(Group(budget, entry.name, *selectors, where, sustained, tuple(entry.instances or ())))
+    total, limit, rail_limit = (
         None if text is None else Quantity.parse(text, document.where((key,)))
-        for key, text in (("total", parsed.total), ("limit", parsed.limit))
+        for key, text in (("total", parsed.total), ("limit", parsed.limit), ("rail_limit", parsed.rail_limit))
+    )
+    net_limits, current_limits = (
+        tuple((name, Quantity.parse(text, document.where((key, name)))) for name, text in (limits or {}).items())
+        for key, limits in (("net_limits", parsed.net_limits), ("current_limits", parsed.current_limits))
     )
     constraints = Constraints(tuple(groups), total, limit, parsed.peak_scale, Policy(tuple(parsed.waive or ())))
     duty = _over_time([parsed.duty], document.where(("duty",)))[0] if parsed.duty else None
     sustained = _over_time(parsed.sustained or [], document.where(("sustained",)))
     constraints = replace(constraints, sustained=sustained, duty=duty)
+    constraints = replace(constraints, net_limits=net_limits, rail_limit=rail_limit, current_limits=current_limits)
     return replace(constraints, draft=str(path)) if _is_draft(read_text(path), constraints) else constraints
 
 
@@ -206,10 +220,11 @@ def constraints_text(constraints: Constraints, remarks: list[str], group_remarks
     lines = [f"# {' '.join(remark.split())}" for remark in remarks]
     lines += [f"peak_scale: {constraints.peak_scale!r}", *["groups:"] * bool(constraints.groups)]
     for group, remark in zip(constraints.groups, [*group_remarks, *[""] * len(constraints.groups)]):
-        loads = group.loads[0] if len(group.loads) == 1 else group.loads
+        loads, instances = (globs[0] if len(globs) == 1 else globs for globs in (group.loads, group.instances))
         entry: dict[str, Any] = {
             "name": group.name,
             "loads": loads,
+            "instances": instances,
             "region": group.region,
             "each": group.each,
             "tiles": group.tiles,
@@ -217,8 +232,10 @@ def constraints_text(constraints: Constraints, remarks: list[str], group_remarks
         entry = {key: value for key, value in entry.items() if value} | {"budget": str(group.budget)}
         entry |= {"sustained": [*map(_plain, group.sustained)]} if group.sustained else {}
         lines.append(f"  - {_flow(entry)}" + f"  # {remark}" * bool(remark))
-    amounts = ("total", constraints.total), ("limit", constraints.limit)
+    amounts = ("total", constraints.total), ("limit", constraints.limit), ("rail_limit", constraints.rail_limit)
     lines += [f"{key}: {value}" for key, value in amounts if value]
+    for key, limits in (("net_limits", constraints.net_limits), ("current_limits", constraints.current_limits)):
+        lines += [f"{key}: {_flow({name: str(limit) for name, limit in limits})}"] * bool(limits)
     if constraints.sustained:
         lines.append(f"sustained: {_flow([*map(_plain, constraints.sustained)])}")
     if constraints.duty:

@@ -13,7 +13,14 @@ from sfsgl_cli.formats.name_lists import names_a_file
 from sfsgl_cli.formats.output import file_stem
 from sfsgl_cli.formats.text import path_of
 from sfsgl_cli.formats.yaml.checked import Document, Filled, Trail, read_document
-from sfsgl_cli.formats.yaml.constraints import TEXT_OR_NUMBER, Limit, Waivers, quantity_field, read_constraints
+from sfsgl_cli.formats.yaml.constraints import (
+    TEXT_OR_NUMBER,
+    Limit,
+    RailLimit,
+    Waivers,
+    quantity_field,
+    read_constraints,
+)
 from sfsgl_cli.model.coordinates import checked_pattern
 from sfsgl_cli.model.quantity import parse_shape
 from sfsgl_cli.runtime.errors import InputError, Problems
@@ -31,6 +38,7 @@ _FILES = (
     "model",
     "baseline",
     "file",
+    "ground",
 )
 _FILES_OR_WORDS = ("nodes", "edges", "sensors")
 _MOST_CASES = 10_000
@@ -109,6 +117,8 @@ class VerifyStep(Filled):
     dynamic: bool | None = None
     effort: Positive | None = None
     confidence: Share | None = None
+    rail_limit: RailLimit | None = None
+    pair: str | None = Field(None, description="How the names of a load's two halves differ, like *_v,*_g.")
 
 
 class CompareStep(Filled):
@@ -162,6 +172,7 @@ class _Reading(Filled):
     coordinates: Annotated[str, AfterValidator(checked_pattern)] | None = None
     waive: Waivers | None = Field(default=None, description="Codes of findings to accept.")
     strict: bool | None = Field(default=None, description="Make every warning a doubt.")
+    ground: str | None = Field(default=None, description="A second deck, with the ground net.")
 
 
 class Settings(_Reading, _Work):

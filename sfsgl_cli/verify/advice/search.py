@@ -45,7 +45,7 @@ def largest_budget(
             trial = replace(constraints, sustained=(*others, Sustained(amount, window)))
         place.progress(f"Trying {amount}", 0, 0)
         with withheld():
-            return Largest(trial, amount, verify_grid(grid, trial, Scope(dynamic=dynamic), place))
+            return Largest(trial, amount, verify_grid(grid, trial.on_nodes_alone(), Scope(dynamic=dynamic), place))
 
     def excess(amount: float) -> float:
         rounded = float(f"{amount:.{_DIGITS}g}")

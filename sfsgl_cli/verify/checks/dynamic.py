@@ -21,7 +21,7 @@ from sfsgl_cli.verify.all_nodes.nodes import nodes_and_thresholds
 from sfsgl_cli.verify.all_nodes.over_time import BoundingOverTime
 from sfsgl_cli.verify.checks.gathering import Gathering
 from sfsgl_cli.verify.checks.leakage import with_leakage
-from sfsgl_cli.verify.checks.static import check_static
+from sfsgl_cli.verify.checks.static import check_currents, check_static
 from sfsgl_cli.verify.request.budgets import Net
 from sfsgl_cli.verify.request.cells import by_cell
 from sfsgl_cli.verify.request.checks import check_constraints
@@ -56,7 +56,9 @@ def check_dynamic(grid: Grid, constraints: Constraints, scope: Scope, execution:
             check.solve(equations, net, standing)
         return check.result()
 
-    return replace(with_leakage(solved, timed, nets, scope), static=_static_beside(grid, constraints, scope, execution))
+    edges = check_currents(grid, constraints.at_each_instant(), scope, execution) if scope.current_limits else None
+    result = with_leakage(solved, timed, nets, scope)
+    return replace(result, edges=edges, static=_static_beside(grid, constraints, scope, execution))
 
 
 def _over_time(grid: Grid, equations: Equations) -> Grid:
@@ -88,8 +90,9 @@ def _static_beside(grid: Grid, constraints: Constraints, scope: Scope, execution
     if not np.any(rows >= 0) or not np.any(abs(design.injection) @ design.loads.peak):
         return None
     alone = Scope(scope.names, scope.gap, scope.solver, cell_peak=scope.cell_peak, confidence=scope.confidence)
+    alone = replace(alone, explains=scope.explains)
     with withheld(), suppress(InputError):  # such as a group whose loads all sit on the supplies at DC
-        return check_static(grid, replace(constraints.at_each_instant(), limit=None), alone, execution)
+        return check_static(grid, replace(constraints.at_each_instant(), limit=None, net_limits=()), alone, execution)
     return None
 
 

@@ -34,7 +34,7 @@ def with_leakage(check: Check, grid: Grid, nets: list[Net], scope: Scope) -> Ver
         return check(grid, nets, scope)
     (net,), by_row = nets, grid.design.first_name
     with withheld():
-        everywhere = replace(scope, names=None, edges=None, thresholds=None)
+        everywhere = replace(scope, names=None, edges=None, thresholds=None, explains=False)
         first = check(grid, [replace(net, limit=None)], everywhere)
     factor, highest = factor_grid(grid)[0], first.total if first.high is None else first.high
     bound = loop.closed(factor.solve, highest[by_row, None])

@@ -1,15 +1,17 @@
 """The static check: the worst pattern of steady loads."""
 
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from sfsgl_cli.model.arrays import Index, Vector
 from sfsgl_cli.model.constraints import Constraints
 from sfsgl_cli.model.grid import Grid
-from sfsgl_cli.model.results import Verification
+from sfsgl_cli.model.parts import Parts
+from sfsgl_cli.model.results import EdgeResult, Timings, Verification
 from sfsgl_cli.model.trust import report_estimate
+from sfsgl_cli.runtime.findings import withheld
 from sfsgl_cli.verify.all_nodes.nodes import check_nodes, decide_thresholds, standing_change
 from sfsgl_cli.verify.checks.gathering import Gathering
 from sfsgl_cli.verify.checks.leakage import with_leakage
@@ -18,6 +20,7 @@ from sfsgl_cli.verify.request.cells import by_cell
 from sfsgl_cli.verify.request.checks import check_constraints
 from sfsgl_cli.verify.request.resolve import nets_of
 from sfsgl_cli.verify.request.scope import Scope
+from sfsgl_cli.verify.results.causes import advice_for
 from sfsgl_cli.verify.results.edges import EdgeCheck
 from sfsgl_cli.verify.results.floorplan import block_results, has_cheap_gradients
 from sfsgl_cli.verify.results.intervals import beside_unthinned
@@ -34,13 +37,25 @@ def check_static(grid: Grid, constraints: Constraints, scope: Scope, execution: 
     return check_nets(grid, nets, _with_edges_decided(scope, grid, nets), execution)
 
 
+def check_currents(grid: Grid, constraints: Constraints, scope: Scope, execution: Execution) -> EdgeResult:
+    """The limits by layer alone, under steady loads."""
+    edges = EdgeCheck(grid, None, None, scope.current_limits)
+    with withheld():
+        nets = nets_of(grid, constraints)
+    for net in nets:
+        batches = Batches(grid, net, scope.solver, len(edges.worst), execution, Timings())
+        edges.solve(batches, standing_change(grid, batches))
+    return edges.result()
+
+
 def check_nets(grid: Grid, nets: list[Net], scope: Scope, execution: Execution) -> Verification:
     return with_leakage(partial(_without_leakage, execution=execution), grid, nets, scope)
 
 
 def _without_leakage(grid: Grid, nets: list[Net], scope: Scope, execution: Execution) -> Verification:
     result = _solved(grid, nets, scope, execution)
-    return beside_unthinned(result, lambda whole: _solved(whole, nets, replace(scope, edges=None), execution))
+    on_nodes = replace(scope, edges=None, current_limits=(), explains=False)
+    return beside_unthinned(result, lambda whole: _solved(whole, nets, on_nodes, execution))
 
 
 def _solved(grid: Grid, nets: list[Net], scope: Scope, execution: Execution) -> Verification:
@@ -60,7 +75,12 @@ def _with_edges_decided(scope: Scope, grid: Grid, nets: list[Net]) -> Scope:
 class _StaticCheck(Gathering):
     def __init__(self, grid: Grid, scope: Scope, execution: Execution) -> None:
         super().__init__(grid, scope, execution)
-        self.edges = None if scope.edges is None else EdgeCheck(grid, scope.edges, scope.edge_limit)
+        has_edges = scope.edges is not None or scope.current_limits
+        self.edges = EdgeCheck(grid, scope.edges, scope.edge_limit, scope.current_limits) if has_edges else None
+
+    @cached_property
+    def _parts(self) -> Parts:
+        return Parts(self.grid.design, self.grid.resistors)
 
     def result(self) -> Verification:
         return replace(super().result(), edges=self.edges.result() if self.edges else None)
@@ -75,16 +95,19 @@ class _StaticCheck(Gathering):
         if self.edges:
             self.edges.solve(batches, unloaded)
         if len(nodes):
-            self._solve_nodes(batches, nodes, np.abs(unloaded))
+            self._solve_nodes(batches, nodes, unloaded)
 
-    def _solve_nodes(self, batches: Batches, nodes: Index, standing: Vector) -> None:
-        design, scope = self.grid.design, self.scope
+    def _solve_nodes(self, batches: Batches, nodes: Index, unloaded: Vector) -> None:
+        design, scope, standing = self.grid.design, self.scope, np.abs(unloaded)
         gap = scope.gap if scope.names is None else 0.0
         bounds = check_nodes(batches, nodes, gap, batches.net.limit, standing)
         if scope.thresholds is not None:
             bounds = decide_thresholds(batches, bounds, design, scope.thresholds)
         self.keep(batches.net, nodes, bounds, standing)
-        self.nets.append(summarise_net(design, self.names, batches, bounds, standing))
+        found = summarise_net(design, self.names, batches, bounds, standing)
+        if scope.explains and not (self.grid.estimate and self.grid.estimate.is_lumped):
+            found = replace(found, advice=advice_for(self._parts, batches, found, unloaded))
+        self.nets.append(found)
         if scope.names is None:
             self.blocks += block_results(design, batches, bounds.upper)
         self.keep_interval(batches.net, nodes, bounds, standing)

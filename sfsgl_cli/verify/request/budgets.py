@@ -21,6 +21,8 @@ class Budgets:
     """Where there is a total, it is this many of the last groups: one for each net that is solved here."""
     sustained: dict[int, tuple[Sustained, ...]] = field(default_factory=dict)
     """By group, as they were written."""
+    entries: list[int] = field(default_factory=list)
+    """By group: which of the constraints' groups made it, or -1 for the total."""
 
     @cached_property
     def can_bind(self) -> Mask:

@@ -8,7 +8,7 @@ from sfsgl_cli.model.quantity import Quantity, kelvin
 from sfsgl_cli.model.thermal import ZERO_CELSIUS
 from sfsgl_cli.runtime.errors import some
 from sfsgl_cli.runtime.findings import report
-from sfsgl_cli.verify.request.amounts import reference_supply
+from sfsgl_cli.verify.request.amounts import limits_by_net, reference_supply
 from sfsgl_cli.verify.request.budgets import Net
 
 _LOOSE_SHARE = 0.5
@@ -19,8 +19,7 @@ _ROUNDING = 1 + 1e-9
 
 
 def check_constraints(design: Design, constraints: Constraints, nets: list[Net]) -> None:
-    if constraints.limit is not None:
-        check_limit(design, constraints.limit)
+    check_node_limits(design, constraints)
     budgets = [*(group.budget for group in constraints.groups), *filter(None, [constraints.total])]
     over_time = [sustained.budget for sustained in constraints.over_time if sustained.budget]
     _check_budgets(budgets + over_time, "W" if design.thermal else "A")
@@ -28,19 +27,26 @@ def check_constraints(design: Design, constraints: Constraints, nets: list[Net])
         message = "its budgets are still the placeholders that 'sfsgl budget' wrote. Put in what the design guarantees."
         report("draft-budgets", constraints.draft, message)
     # A deck of DC loads gives each only its peak, and without a limit no pass can rest on cutting those.
-    has_operating_point = constraints.limit is not None or np.any(design.loads.nominal != design.loads.peak)
+    has_operating_point = constraints.has_limit or np.any(design.loads.nominal != design.loads.peak)
     if (budgets or over_time) and has_operating_point:
         _check_operating_point(
             design, nets, constraints.peak_scale, (budgets or over_time)[-1].where.rpartition(":")[0]
         )
 
 
-def check_limit(design: Design, limit: Quantity) -> None:
+def check_node_limits(design: Design, constraints: Constraints) -> None:
+    limits = limits_by_net(design, constraints)
+    for limit in dict.fromkeys(limits.values()):
+        check_limit(design, limit, [level for level in limits if limits[level] == limit])
+
+
+def check_limit(design: Design, limit: Quantity, levels: list[float] | None = None) -> None:
+    """On the nets at these `levels`, or on all."""
     if design.thermal:
         if (celsius := kelvin(limit) - ZERO_CELSIUS) >= _LOOSE_CELSIUS:
             report("loose-limit", limit.where, f"the limit is {celsius:.0f} C, so the check can hardly fail.")
         return
-    supplies = list(filter(None, (reference_supply(design, level) for level in design.levels)))
+    supplies = list(filter(None, (reference_supply(design, level) for level in levels or design.levels)))
     if not supplies:
         return
     share = limit.value if limit.unit == "%" else limit.value / min(supplies)

@@ -1,54 +1,75 @@
-"""Which edges are checked: resistors, pads, or pairs of nodes."""
+"""Which edges are checked: resistors, pads, shorts, or pairs of nodes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
 
-from sfsgl_cli.model.arrays import Index, Vector, first_of_each
+from sfsgl_cli.model.arrays import Index, Mask, Sparse, Vector, first_of_each
 from sfsgl_cli.model.grid import Grid
 from sfsgl_cli.model.names import Names
 from sfsgl_cli.model.netlist import GROUND
 from sfsgl_cli.model.places import places_of
+from sfsgl_cli.model.shorts import shorts_of
 from sfsgl_cli.runtime.errors import Problems, excerpt
 
 EdgeChoice = str | list[tuple[str, list[str]]]
 """`all`, `pads` or `lateral`; or, with where each was written, a resistor's or pad's name or two node names."""
-KINDS = np.array(["branch", "pad", "pair"], dtype=object)
-BRANCH, PAD, PAIR = range(3)
+KINDS = np.array(["branch", "pad", "pair", "short"], dtype=object)
+BRANCH, PAD, PAIR, SHORT = range(4)
 
 
 @dataclass(frozen=True, eq=False)
 class Edges:
-    """A pad reads the current that it delivers; any other edge reads the difference between its ends."""
+    """A pad or a short reads the current that it delivers; any other edge reads the difference between its ends."""
 
     names: Names
     kind: Index
     first: Index
     second: Index
     conductance: Vector
+    sides: Sparse | None = None
+    """Names by edges: for a pad or a short, 1 at the names that it alone feeds."""
+
+    @property
+    def reads_current(self) -> Mask:
+        return (self.kind == PAD) | (self.kind == SHORT)
+
+    def sides_among(self, names: int) -> Sparse:
+        return sp.csc_matrix((names, len(self.kind))) if self.sides is None else self.sides
 
     def take(self, chosen: Index) -> "Edges":
         arrays = self.kind, self.first, self.second, self.conductance
-        return Edges(self.names.take(chosen), *(array[chosen] for array in arrays))
+        taken = Edges(self.names.take(chosen), *(array[chosen] for array in arrays))
+        return taken if self.sides is None else replace(taken, sides=self.sides[:, chosen])
 
     def __add__(self, other: "Edges") -> "Edges":
         fields = ("kind", "first", "second", "conductance")
         arrays = (np.append(getattr(self, field), getattr(other, field)) for field in fields)
-        return Edges(Names.join([self.names, other.names]), *arrays)
+        both = Edges(Names.join([self.names, other.names]), *arrays)
+        size = max(0 if part.sides is None else part.sides.shape[0] for part in (self, other))
+        return replace(both, sides=sp.hstack([self.sides_among(size), other.sides_among(size)], format="csc"))
+
+
+def every_edge(grid: Grid) -> tuple[Edges, Edges]:
+    """All that have a current; and the shorts that do not, since they are in a loop of shorts."""
+    cards, (ties, is_bridge, sides) = grid.resistors, shorts_of(grid)
+    resistors = Edges(cards.names, np.full(len(cards), BRANCH), cards.first, cards.second, 1 / cards.values)
+    shorts = Edges(ties.names, np.full(len(ties), SHORT), ties.first, ties.second, np.full(len(ties), np.nan), sides)
+    return resistors + _pads(grid) + shorts.take(is_bridge), shorts.take(~is_bridge)
 
 
 def choose_edges(grid: Grid, choice: EdgeChoice) -> Edges:
-    cards, pads = grid.resistors, _pads(grid)
-    every = Edges(cards.names, np.full(len(cards), BRANCH), cards.first, cards.second, 1 / cards.values) + pads
+    every = every_edge(grid)[0]
     if choice == "all":
         return every
     if choice == "pads":
         rail = np.append((grid.design.node < 0) & bool(grid.estimate), True)
-        return every.take(np.flatnonzero(rail[every.first] | rail[every.second]))
+        return every.take(np.flatnonzero((rail[every.first] | rail[every.second]) & (every.kind != SHORT)))
     if choice == "lateral":
         layer = np.append(places_of(grid.design).layer, -1)
-        return every.take(np.flatnonzero((layer[every.first] == layer[every.second]) & (layer[every.first] >= 0)))
+        is_lateral = (layer[every.first] == layer[every.second]) & (layer[every.first] >= 0)
+        return every.take(np.flatnonzero(is_lateral & (every.kind != SHORT)))
     assert not isinstance(choice, str)
     return _listed(grid, every, choice)
 
@@ -63,8 +84,9 @@ def _pads(grid: Grid) -> Edges:
         fed = np.where(to_ground, grid.terminal[np.maximum(sources.first, sources.second)], -1)
         cards = first_of_each(fed, len(design.node))[points]
         names = [name if card < 0 else sources.names[card] for name, card in zip(names, cards)]
-    count = len(points)
-    return Edges(Names.of(names), np.full(count, PAD), points, np.full(count, GROUND), np.full(count, np.nan))
+    count, size = len(points), len(grid.terminal)
+    sides = sp.csc_matrix((np.ones(size), (np.arange(size), grid.terminal)), shape=(size, size))[:, points]
+    return Edges(Names.of(names), np.full(count, PAD), points, np.full(count, GROUND), np.full(count, np.nan), sides)
 
 
 def _listed(grid: Grid, every: Edges, listed: list[tuple[str, list[str]]]) -> Edges:
@@ -76,7 +98,10 @@ def _listed(grid: Grid, every: Edges, listed: list[tuple[str, list[str]]]) -> Ed
         if len(words) > 2:
             problems.add(f"{where}: write the name of a resistor or a pad, or two node names.")
         elif not is_pair[k] and named[k] < 0:
-            problems.add(f"{where}: the grid has no resistor or pad named {excerpt(words[0])}. Shorts have no current.")
+            problems.add(
+                f"{where}: the grid has no resistor or pad named {excerpt(words[0])}. A short in a loop of shorts has "
+                "no current of its own."
+            )
         elif is_pair[k] and min(a[k], b[k]) < 0:
             problems.add(f"{where}: the grid has no node named {excerpt(words[0 if a[k] < 0 else 1])}.")
         elif is_pair[k] and design.supply[a[k]] != design.supply[b[k]]:

@@ -12,9 +12,29 @@ from sfsgl_cli.model.arrays import Index, Matrix, Sparse, pair_keys
 from sfsgl_cli.model.blocks import captures
 from sfsgl_cli.model.constraints import Group
 from sfsgl_cli.model.grid import Design
+from sfsgl_cli.model.names import Names
 from sfsgl_cli.model.places import load_centres, tile_of
 from sfsgl_cli.runtime.errors import InputError, excerpt, some
 from sfsgl_cli.runtime.findings import report
+
+
+class _Matcher:
+    """Matches globs against many names at once. `ending` is a regular expression for what may follow a glob."""
+
+    def __init__(self, names: Names, ending: str) -> None:
+        self._lines, self._ending = "\n" + names.text.tobytes().decode(errors="replace"), ending
+        self._starts, self._is_blank = np.cumsum([0, *(len(name) + 1 for name in names)]), names.is_blank
+
+    def matches(self, glob: str) -> Index:
+        """Brackets are tried as they stand first, since bus names have them; then as Verilog escapes them."""
+        escaped = glob.translate({ord("["): r"\[[]", ord("]"): r"\]"})
+        for pattern in dict.fromkeys([glob.replace("[", "[[]"), escaped, glob]):
+            body = fnmatch.translate(pattern).replace("(?s:", "(?:", 1)[:-2].replace("[^", "[^\\n")
+            hits = re.finditer(f"\\n{body}{self._ending}(?=\\n)", self._lines, re.IGNORECASE)
+            found = np.searchsorted(self._starts, [hit.start() for hit in hits])
+            if len(found := found[~self._is_blank[found]]):
+                return found
+        return np.zeros(0, np.int64)
 
 
 class GroupSelector:
@@ -27,12 +47,12 @@ class GroupSelector:
         self._centres: tuple[Sparse, Matrix] | None = None
 
     @cached_property
-    def _lines(self) -> str:
-        return "\n" + self.design.loads.names.text.tobytes().decode(errors="replace")
+    def _names(self) -> "_Matcher":
+        return _Matcher(self.design.loads.names, r"(?:@layer\d+)?")
 
     @cached_property
-    def _line_starts(self) -> Index:
-        return np.cumsum([0, *(len(name) + 1 for name in self.design.loads.names)])
+    def _instances(self) -> "_Matcher":
+        return _Matcher(self.design.loads.instances, r"(?:[/.].*)?")
 
     @cached_property
     def _frame(self) -> Matrix:
@@ -61,7 +81,9 @@ class GroupSelector:
             self.matched.add(group)
             label, tile = divmod(key, across * up)
             parts = group.name, captured[label], group.tiles and f"tile_{tile % across}_{tile // across}"
-            unnamed = ",".join(group.loads) or "region " + ",".join(f"{v:g}" for v in group.region or ())
+            unnamed = ",".join(group.loads + group.instances) or "region " + ",".join(
+                f"{v:g}" for v in group.region or ()
+            )
             yield ":".join(str(part) for part in parts if part) or unnamed, members
 
     def _tiles(self, group: Group, loads: Index, reach: Sparse) -> Index:
@@ -80,37 +102,51 @@ class GroupSelector:
         return tiles
 
     def _labels_by_name(self, group: Group) -> tuple[Index, list[str]]:
-        names = self.design.loads.names
-        try:
-            labels, captured = captures(names, group.each) if group.each else (np.zeros(len(names), np.int64), [""])
-        except InputError as error:
-            raise InputError(f"{group.where}: {error}") from None
-        if group.loads:
-            hits = {glob: self._matches(glob) for glob in group.loads}
+        labels, captured = self._captures(group)
+        for globs, find in ((group.loads, self._named), (group.instances, self._instances.matches)):
+            if not globs:
+                continue
+            hits = {glob: find(glob) for glob in globs}
             unused = [glob for glob, found in hits.items() if not len(found)]
             if 0 < len(unused) < len(hits):
                 raise InputError(f"{group.where}: no load matches {some(unused)}. {self._examples()}")
-            labels = np.where(np.isin(np.arange(len(names)), np.concatenate([*hits.values()])), labels, -1)
+            labels = np.where(np.isin(np.arange(len(labels)), np.concatenate([*hits.values()])), labels, -1)
         return labels, captured
 
-    def _matches(self, glob: str) -> Index:
-        """Brackets are tried as they stand first, since bus names have them. `BLOCK` also matches `BLOCK@layer2`."""
-        found = np.zeros(0, np.int64)
-        for pattern in dict.fromkeys([glob.replace("[", "[[]"), glob]):
-            body = fnmatch.translate(pattern).replace("(?s:", "(?:", 1)[:-2].replace("[^", "[^\\n")
-            hits = re.finditer(f"\\n{body}(?:@layer\\d+)?(?=\\n)", self._lines, re.IGNORECASE)
-            if starts := [hit.start() for hit in hits]:
-                return np.searchsorted(self._line_starts, starts)
-        return found
+    def _captures(self, group: Group) -> tuple[Index, list[str]]:
+        """In the instances' paths, if the group selects by those or no load's name fits."""
+        loads = self.design.loads
+        if not group.each:
+            return np.zeros(len(loads), np.int64), [""]
+        try:
+            if not group.instances and ((by_name := captures(loads.names, group.each))[1] or loads.pins is None):
+                return by_name
+            labels, captured = captures(loads.instances, group.each)
+        except InputError as error:
+            raise InputError(f"{group.where}: {error}") from None
+        return np.where(loads.instances.is_blank, -1, labels), captured
+
+    def _named(self, glob: str) -> Index:
+        """A glob that fits no load's name is tried on the instances."""
+        found = self._names.matches(glob)
+        return found if len(found) or self.design.loads.pins is None else self._instances.matches(glob)
 
     def _examples(self) -> str:
-        names = self.design.loads.names
-        return f"The grid's loads have names like {', '.join(map(excerpt, names.tolist(slice(3))))}."
+        loads = self.design.loads
+        names, instances = (
+            ", ".join(map(excerpt, own.take(~own.is_blank).tolist(slice(3)))) for own in (loads.names, loads.instances)
+        )
+        return f"The grid's loads have names like {names}" + (
+            f", and instances like {instances}." if instances else "."
+        )
 
     def why_empty(self, group: Group) -> str:
         subject = f"group '{excerpt(group.name)}' matches no load" if group.name else "this group matches no load"
         if not np.any(self._by_name[group][0] >= 0) or not (group.region or group.tiles):
-            return f"{subject}: no name fits {some([*group.loads, *filter(None, [group.each])])}. {self._examples()}"
+            if group.instances and self.design.loads.pins is None:
+                return f"{subject}: the deck names no instances, as in '* Sink for cpu/_440_/VDD'. Select by 'loads'."
+            selectors = [*group.loads, *group.instances, *filter(None, [group.each])]
+            return f"{subject}: no name fits {some(selectors)}. {self._examples()}"
         if np.isnan(self._frame).all():
             return (
                 f"{subject}: regions and tiles need places, and the node names carry no coordinates, or none in a "

@@ -10,8 +10,8 @@ from sfsgl_cli.model.constraints import Constraints, Sustained
 from sfsgl_cli.model.grid import Design, Grid
 from sfsgl_cli.model.quantity import Quantity
 from sfsgl_cli.runtime.errors import InputError, Problems
-from sfsgl_cli.runtime.findings import report
-from sfsgl_cli.verify.request.amounts import budget_of, drop_limit
+from sfsgl_cli.runtime.findings import report, withheld
+from sfsgl_cli.verify.request.amounts import budget_of, drop_limit, limits_by_net
 from sfsgl_cli.verify.request.budgets import Budgets, Net
 from sfsgl_cli.verify.request.groups import GroupSelector
 
@@ -26,6 +26,7 @@ class _Row(NamedTuple):
     members: Index
     budget: Quantity
     sustained: tuple[Sustained, ...]
+    entry: int
 
 
 def resolve(
@@ -60,8 +61,8 @@ def _loads_and_groups(
     reach.eliminate_zeros()
     loads = np.flatnonzero(np.diff(reach.indptr))
     return loads, [
-        _Row(name, loads[members], group.budget, group.sustained)
-        for group in constraints.groups
+        _Row(name, loads[members], group.budget, group.sustained, entry)
+        for entry, group in enumerate(constraints.groups)
         for name, members in selector.split(group, loads, reach)
     ]
 
@@ -73,7 +74,7 @@ def _net(design: Design, constraints: Constraints, level: float, parts: dict[flo
         suffix = "" if other == level else f" (net {design.net_name(other)})"
         groups += [row._replace(name=row.name + suffix) for row in rows]
         if (constraints.total is not None or constraints.sustained) and len(loads):
-            totals.append(_Row(TOTAL + suffix, loads, constraints.total or _UNLIMITED, constraints.sustained))
+            totals.append(_Row(TOTAL + suffix, loads, constraints.total or _UNLIMITED, constraints.sustained, -1))
     groups += totals
     peak, reverse = (values * constraints.peak_scale for values in (design.loads.peak, design.loads.reverse_peak))
     forward = np.unique(np.concatenate([loads for loads, _ in parts.values()]))
@@ -87,10 +88,9 @@ def _net(design: Design, constraints: Constraints, level: float, parts: dict[flo
     peaks, names = np.append(peak[forward], reverse[backward]), [row.name for row in groups]
     nodes = np.isin(design.node_supply, list(parts))
     injection = sp.hstack([design.injection[:, forward], -design.injection[:, backward]], format="csc")[nodes].tocsc()
-    limit = None if constraints.limit is None else drop_limit(design, constraints.limit, level)
-    budgets = Budgets(
-        peaks, matrix, caps, names, len(totals), {k: row.sustained for k, row in enumerate(groups) if row.sustained}
-    )
+    limit = drop_limit(design, limits_by_net(design, constraints)[level], level) if constraints.has_limit else None
+    sustained = {k: row.sustained for k, row in enumerate(groups) if row.sustained}
+    budgets = Budgets(peaks, matrix, caps, names, len(totals), sustained, [row.entry for row in groups])
     return Net(design.net_name(level), level, nodes, columns, injection, budgets, limit, len(forward))
 
 
@@ -101,6 +101,14 @@ def nets_of(grid: Grid, constraints: Constraints) -> list[Net]:
         message = "budgets over time (sustained and duty) only count under 'verify --dynamic'. Here they are left out."
         report("needs-dynamic", budget.where, message)
     return resolve(grid.design, constraints.at_each_instant(), grid.origin, grid.joined_levels)
+
+
+def all_nets_as_one(design: Design, constraints: Constraints) -> Net:
+    """Under the budgets of each, for constraints that `resolve` has accepted."""
+    selector, steady = GroupSelector(design), constraints.at_each_instant()
+    with withheld():
+        parts = {level: _loads_and_groups(design, steady, level, selector) for level in design.levels}
+    return _net(design, steady, design.levels[-1], parts)
 
 
 def check_verifiable(grid: Grid) -> None:

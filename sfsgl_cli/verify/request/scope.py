@@ -8,6 +8,7 @@ from sfsgl_cli.model.arrays import Index, Vector
 from sfsgl_cli.model.grid import Design, Grid
 from sfsgl_cli.model.quantity import Quantity
 from sfsgl_cli.runtime.errors import InputError, some
+from sfsgl_cli.verify.request.currents import CurrentLimits
 from sfsgl_cli.verify.request.edges import EdgeChoice
 
 
@@ -32,13 +33,19 @@ class Scope:
     """Multiplies the work that budgets over time may take."""
     confidence: float | None = 0.95
     """Of a learned grid's intervals. None does without them."""
+    pair: tuple[str, str] | None = None
+    """The names of a load's power and ground halves, with `*` for what they share."""
+    current_limits: CurrentLimits = ()
+    explains: bool = False
+    """Also find what no verdict depends on: the causes of each net's worst case, and exact rail drops."""
 
     def within(self, grid: Grid) -> "Scope":
         """A lumped model is checked at its sensors, and nowhere else."""
         if grid.estimate is None or not grid.estimate.is_lumped:
             return self
         sensors = grid.vouched
-        if self.edges not in (None, "auto") or (self.names is not None and not np.isin(self.names, sensors).all()):
+        has_edges = self.edges not in (None, "auto") or self.current_limits
+        if has_edges or (self.names is not None and not np.isin(self.names, sensors).all()):
             raise InputError(
                 f"{grid.origin}: this model was learned from a log alone, so its edges and its other nodes stand for "
                 f"no place on the chip. Its sensors are {some(grid.design.names.take(sensors).tolist())}."

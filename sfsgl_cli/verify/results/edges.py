@@ -1,5 +1,7 @@
 """Worst-case differences across edges: branch and pad currents, and temperature gradients."""
 
+from dataclasses import replace
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -10,17 +12,27 @@ from sfsgl_cli.model.places import places_of
 from sfsgl_cli.model.quantity import Quantity
 from sfsgl_cli.model.results import EdgeResult
 from sfsgl_cli.runtime.errors import InputError
-from sfsgl_cli.verify.request.edges import KINDS, PAD, EdgeChoice, Edges, choose_edges
+from sfsgl_cli.verify.request.currents import CurrentLimits, layers_of, limited_edges, limits_of
+from sfsgl_cli.verify.request.edges import KINDS, EdgeChoice, Edges, choose_edges
 from sfsgl_cli.verify.worst_case.batches import Batches
 
 
 class EdgeCheck:
     """Chosen edges, and their worst cases as each net is solved."""
 
-    def __init__(self, grid: Grid, choice: EdgeChoice, limit: Quantity | None) -> None:
+    def __init__(
+        self, grid: Grid, choice: EdgeChoice | None, limit: Quantity | None, by_layer: CurrentLimits = ()
+    ) -> None:
+        """`limit` is for the edges of the `choice`. Those that have one `by_layer` are checked too."""
         self.grid, design = grid, grid.design
-        self.edges = choose_edges(grid, choice)
         self.limit = limit and limit.require("the edge limit", *(("K/mm", "W", "K") if design.thermal else ("A", "V")))
+        if by_layer and limit and limit.unit != "A":
+            raise limit.error("beside current_limits, the edge limit must be a current too.")
+        self.edges, chosen = _edges_to_check(grid, choice, by_layer)
+        self.layers, self.limits = layers_of(grid, self.edges), None
+        if by_layer:
+            of_choice = np.where(np.arange(len(self.layers)) < chosen, limit.value if limit else np.nan, np.nan)
+            self.limits = np.fmin(of_choice, limits_of(self.layers, by_layer))
         self.lengths = _lengths_in_mm(grid, self.edges)
         self.unit = (
             limit.unit if limit else "A" if not design.thermal else "W" if np.isnan(self.lengths).all() else "K/mm"
@@ -38,11 +50,9 @@ class EdgeCheck:
         free = np.flatnonzero(design.node >= 0)
         gather = sp.csr_matrix((np.ones(len(free)), (design.node[free], free)), shape=(design.size, len(design.node)))
         probes = gather[net.nodes] @ self.probes
-        own = (
-            -sp.diags(net.directions)
-            @ design.loads.spread[:, net.loads].T
-            @ _pad_members(self.grid, self.edges, net.supply)
-        )
+        is_here = np.isin(design.supply, self.grid.joined_levels[net.supply])
+        sides = sp.diags(is_here.astype(float)) @ self.edges.sides_among(len(is_here))
+        own = -sp.diags(net.directions) @ design.loads.spread[:, net.loads].T @ sides
         probes, steady = sp.csc_matrix(sp.vstack([probes, own]) if own.nnz else probes), probes.T @ standing
         probes.eliminate_zeros()
         chosen = np.flatnonzero(np.diff(probes.indptr))
@@ -54,13 +64,28 @@ class EdgeCheck:
 
     def result(self) -> EdgeResult:
         edges = self.edges
-        difference = np.where(edges.kind == PAD, np.nan, self.worst)
-        flow = np.where(edges.kind == PAD, self.worst, self.worst * edges.conductance)
+        difference = np.where(edges.reads_current, np.nan, self.worst)
+        flow = np.where(edges.reads_current, self.worst, self.worst * edges.conductance)
         gradient = difference / self.lengths
         judged = {"A": flow, "W": flow, "K/mm": gradient}.get(self.unit, difference)
         ends, limit = (edges.first, edges.second), self.limit.value if self.limit else None
         values = self.supply, difference, flow, gradient
-        return EdgeResult(edges.names, KINDS[edges.kind].tolist(), *ends, *values, limit, judged, self.unit)
+        kinds = KINDS[edges.kind].tolist()
+        found = EdgeResult(edges.names, kinds, *ends, *values, limit, judged, self.unit, self.layers, self.limits)
+        return found if self.limits is None else replace(found, limit=float(self.limits[found.worst]))
+
+
+def _edges_to_check(grid: Grid, choice: EdgeChoice | None, by_layer: CurrentLimits) -> tuple[Edges, int]:
+    """And how many of the first are the choice's."""
+    if choice is None:
+        return limited_edges(grid, by_layer), 0
+    chosen = choose_edges(grid, choice)
+    if not by_layer:
+        return chosen, len(chosen.kind)
+    limited = limited_edges(grid, by_layer)
+    same = chosen.names.find(limited.names)
+    is_new = (same < 0) | (chosen.first[same] != limited.first) | (chosen.second[same] != limited.second)
+    return chosen + limited.take(np.flatnonzero(is_new)), len(chosen.kind)
 
 
 def _differences(first: Index, second: Index, size: int) -> Sparse:
@@ -70,19 +95,12 @@ def _differences(first: Index, second: Index, size: int) -> Sparse:
     return sp.csc_matrix((signs[real], (rows[real], columns[real])), shape=(size, len(first)))
 
 
-def _pad_members(grid: Grid, edges: Edges, supply: float | None = None) -> Sparse:
-    """Names by edges: 1 where the name is shorted to the pad."""
-    size = len(grid.terminal)
-    pads = np.flatnonzero((edges.kind == PAD) & ((grid.design.supply[edges.first] == supply) | (supply is None)))
-    at = sp.csc_matrix((np.ones(len(pads)), (edges.first[pads], pads)), shape=(size, len(edges.kind)))
-    return sp.csr_matrix((np.ones(size), (np.arange(size), grid.terminal)), shape=(size, size)) @ at
-
-
 def _probes(grid: Grid, edges: Edges) -> Sparse:
     size, cards = len(grid.terminal), grid.resistors
-    across = _differences(np.where(edges.kind == PAD, GROUND, edges.first), edges.second, size)
+    first, second = np.where(edges.reads_current, GROUND, [edges.first, edges.second])
+    across = _differences(first, second, size)
     incidence = _differences(cards.first, cards.second, size)
-    return sp.csc_matrix(across + incidence @ (sp.diags(1 / cards.values) @ (incidence.T @ _pad_members(grid, edges))))
+    return sp.csc_matrix(across + incidence @ (sp.diags(1 / cards.values) @ (incidence.T @ edges.sides_among(size))))
 
 
 def _lengths_in_mm(grid: Grid, edges: Edges) -> Vector:

@@ -3,8 +3,6 @@
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
-import numpy as np
-
 from sfsgl_cli.model.grid import Grid
 from sfsgl_cli.model.results import Verification
 from sfsgl_cli.model.uncertainty import normal_reach
@@ -29,7 +27,9 @@ def check_model_margins(result: Verification) -> None:
         least = 0.0
         if grid.uncertainty and grid.uncertainty.draws and result.confidence:
             least = normal_reach(result.confidence) * grid.uncertainty.draws.typical_shift
-        check_model_error(grid, "the edges", float(np.nanmax(edges.judged)), edges.limit, edges.unit, least)
+        check_model_error(grid, "the edges", float(edges.judged[edges.worst]), edges.limit, edges.unit, least)
+    if result.rail and result.low is None:
+        check_model_error(grid, "the rails", result.rail.rail_drop, result.rail.rail_limit, "V")
 
 
 def check_model_error(grid: Grid, what: str, worst: float, limit: float | None, unit: str, least: float = 0.0) -> None:
@@ -62,7 +62,10 @@ def weigh(findings: Iterable[Finding], margin: float | None, unit: str) -> tuple
 
 def least_margin(result: Verification) -> float | None:
     """On a learned grid, from the top of the interval."""
-    return min((net.limit - net.highest for net in result.nets if net.limit is not None), default=None)
+    margins = [net.limit - net.highest for net in result.nets if net.limit is not None]
+    if result.rail and result.rail.margin is not None:
+        margins.append(result.rail.margin)
+    return min(margins, default=None)
 
 
 def with_finer_cells(result: Verification, verify: Callable[[Grid], Verification]) -> tuple[Finding, ...]:

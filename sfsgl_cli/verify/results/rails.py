@@ -1,41 +1,122 @@
-"""What a load between two nets loses: the sag at one end, and the bounce at the other."""
+"""What a load between two nets loses, the sag at one end plus the bounce at the other, against its limits."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sfsgl_cli.model.arrays import Vector
+from sfsgl_cli.model.arrays import Mask, Matrix, Vector
 from sfsgl_cli.model.grid import Grid
-from sfsgl_cli.model.results import RailResult
+from sfsgl_cli.model.results import RailDrops, RailResult, Verification
+from sfsgl_cli.runtime.errors import counted, some
 from sfsgl_cli.runtime.findings import report
+from sfsgl_cli.verify.request.pairs import Pairs, pairs_of
+
+_TIE_DIGITS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Losses:
+    """Bounds on each pair's, which meet where it is `exact`."""
+
+    lower: Vector
+    upper: Vector
+    exact: Mask
+    parts: Matrix
+    """Sag and bounce. Only the worst pair's follow its bounds."""
+
+    @staticmethod
+    def of_ends(parts: Matrix) -> Losses:
+        return Losses(np.zeros(len(parts)), parts.sum(axis=1), np.zeros(len(parts), bool), parts)
+
+    @staticmethod
+    def bounded(result: Verification, pairs: Pairs) -> Losses:
+        """With each end at its own worst."""
+        return Losses.of_ends(result.by_name(result.total)[pairs.ends])
+
+    def worst(self, limits: Vector | None) -> int:
+        return int(np.argmax(np.round(self.upper - (0.0 if limits is None else limits), _TIE_DIGITS)))
 
 
 def check_rails(grid: Grid, total: Vector, limits: dict[float, float | None]) -> RailResult | None:
-    """`total` has each name's total drop, or NaN where it was not checked; `limits` are by net level.
-
-    Each end is at its own worst, so the sum is an upper bound: under budgets, one workload may not reach both.
-    """
-    design, spread = grid.design, grid.design.loads.spread
-    loads = np.flatnonzero((np.diff(spread.indptr) == 2) & (design.loads.peak > 0))
-    ends = spread.indices[spread.indptr[loads][:, None] + np.arange(2)]
-    level = design.supply[ends]
-    between = (level[:, 0] != level[:, 1]) & np.all(design.node[ends] >= 0, axis=1) & ~np.isnan(total[ends].sum(axis=1))
-    if not between.any():
+    """For one workload. `total` has each name's total drop, or NaN; `limits` are by net level."""
+    pairs = pairs_of(grid.design).known(total)
+    pairs = pairs.take(pairs.is_one_card)
+    if not len(pairs):
         return None
-    ends = np.where(np.abs(level[:, :1]) >= np.abs(level[:, 1:]), ends, ends[:, ::-1])[between]  # the power end first
-    loads, lost, name_limit = loads[between], total[ends].sum(axis=1), np.full(len(total), np.inf)
-    for net, limit in limits.items():
-        name_limit[design.name_level == net] = np.inf if limit is None else limit
-    allowed = name_limit[ends].min(axis=1)
-    has_limit = bool(np.isfinite(allowed).all())
-    worst = int(np.argmax(lost - allowed if has_limit else lost))
-    sag, bounce = total[ends[worst]].tolist()
-    limit = float(allowed[worst]) if has_limit else None
-    rail = RailResult(design.loads.names[loads[worst]], sag, bounce, limit, len(loads), int(np.sum(lost > allowed)))
-    if rail.over:
+    losses = Losses.of_ends(total[pairs.ends])
+    return _against_net_limits(grid, pairs, losses, limits, losses.worst(None), warns=True)
+
+
+def _against_net_limits(
+    grid: Grid, pairs: Pairs, losses: Losses, limits: dict[float, float | None], worst: int, warns: bool
+) -> RailResult:
+    """A load that runs from net to net, and loses more than either net may, was probably not meant to."""
+    design, of_name = grid.design, np.full(len(grid.design.names), np.inf)
+    for level, limit in limits.items():
+        of_name[design.name_level == level] = np.inf if limit is None else limit
+    allowed, loads = of_name[pairs.ends].min(axis=1), pairs.loads[:, 0]
+    over = np.flatnonzero(pairs.is_one_card & (design.loads.peak[loads] > 0) & (losses.upper > allowed))
+    if warns and len(over):
+        most = over[np.argmax((losses.upper - allowed)[over])]
         report(
             "rail-over-limit",
             grid.origin,
-            f"load {rail.load} can lose up to {1e3 * rail.rail_drop:.5g} mV between its two nets ({1e3 * sag:.5g} mV "
-            f"of sag and {1e3 * bounce:.5g} mV of bounce), which is over the limit of {1e3 * allowed[worst]:.5g} mV "
-            "for one net." + f" So can {rail.over - 1:,} more." * (rail.over > 1),
+            f"load {design.loads.label(loads[most])} can lose up to {1e3 * losses.upper[most]:.5g} mV between its two "
+            f"nets, which is over the limit of {1e3 * allowed[most]:.5g} mV for one net."
+            + f" So can {len(over) - 1:,} more."
+            * (len(over) > 1),
         )
-    return rail
+    (sag, bounce), limit = losses.parts[worst].tolist(), float(allowed[worst]) if allowed[worst] < np.inf else None
+    found = RailResult(design.loads.names[loads[worst]], sag, bounce, limit, len(pairs), len(over))
+    return replace(found, instance=design.loads.instances[loads[worst]], exact=bool(losses.exact[worst]))
+
+
+def judge_rails(result: Verification, pairs: Pairs, losses: Losses, limits: Vector | None) -> RailResult:
+    """`limits` are the rail limits. On a learned grid, a loss is as uncertain as its two ends together."""
+    grid, worst, by_net = result.grid, losses.worst(limits), {net.supply: net.limit for net in result.nets}
+    rail = _against_net_limits(grid, pairs, losses, by_net, worst, warns=limits is None)
+    if limits is None:
+        return rail
+    low, high = losses.lower, losses.upper
+    if result.low is not None and result.high is not None:
+        low = low - result.by_name(result.total - result.low)[pairs.ends].sum(axis=1)
+        high = high + result.by_name(result.high - result.total)[pairs.ends].sum(axis=1)
+    violations, nearest = int(np.sum(low > limits)), int(np.argmax(high - limits))
+    if not violations and high[nearest] > limits[nearest]:
+        message = (
+            f"load {grid.design.loads.label(pairs.loads[nearest, 0])} loses between {max(low[nearest], 0):.4g} and "
+            f"{high[nearest]:.4g} V from rail to rail, and the limit of {limits[nearest]:.4g} V lies in between."
+        )
+        if result.is_dynamic:
+            report("limit-undecided", grid.origin, f"{message} Over time, each end is taken at its own worst.")
+        else:
+            report("limit-in-interval", grid.origin, message)
+    margin = float(limits[nearest] - high[nearest])
+    return replace(rail, rail_limit=float(limits[worst]), margin=margin, violations=violations)
+
+
+def count_unpaired(grid: Grid, pairs: Pairs, has_limit: bool, is_asked: bool) -> int:
+    """The loads that draw a current from the grid and have no other half."""
+    loads = grid.design.loads
+    is_alone = (loads.peak > 0) & (grid.design.injection.getnnz(axis=0) > 0)
+    is_alone[pairs.loads] = False
+    alone = np.flatnonzero(is_alone)
+    if len(alone) and is_asked:
+        listed = some([loads.label(load) for load in alone])
+        message = f"no other half was found for {counted(len(alone), 'load')}, so no rail drop is known: {listed}."
+        if has_limit:
+            report("rail-unchecked", grid.origin, message)
+        else:
+            report("loads-unpaired", grid.origin, message)
+    return len(alone)
+
+
+def rail_drops(count: int, pairs: Pairs, losses: Losses) -> RailDrops:
+    """A load that is in several pairs takes the worst."""
+    found = RailDrops(np.full(count, np.nan), np.zeros(count, bool), np.full(count, -1))
+    order = np.argsort(losses.upper, kind="stable")
+    for own, other in (pairs.loads[order].T, pairs.loads[order].T[::-1]):
+        found.drop[own], found.exact[own], found.partner[own] = losses.upper[order], losses.exact[order], other
+    return found

@@ -15,7 +15,7 @@ from sfsgl_cli.linalg.checked import factor_grid
 from sfsgl_cli.linalg.factor import Factor
 from sfsgl_cli.linalg.lanes import LANES
 from sfsgl_cli.linalg.pools import blas_threads
-from sfsgl_cli.model.arrays import Sparse, Vector
+from sfsgl_cli.model.arrays import Matrix, Sparse, Vector
 from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.model.grid import Grid
 from sfsgl_cli.model.results import Timings
@@ -24,6 +24,7 @@ from sfsgl_cli.runtime.progress import Progress, silent
 from sfsgl_cli.runtime.threads import affordable_threads, parallel_stream, slices
 from sfsgl_cli.verify.request.budgets import Net
 from sfsgl_cli.verify.worst_case.exact import Answer, Closeness, NetSolver, Shard, solves_by_load
+from sfsgl_cli.verify.worst_case.sensitivity import Adjoint
 
 _MANY_PROBES = 1000
 """From this many solves, a better ordering of the factor repays the time that it takes to find."""
@@ -146,6 +147,14 @@ class Batches(Sharded):
         self.threads = affordable_threads(shared, self.solver.bytes_a_thread, what)
         timings.chol += factored - began
         timings.sol += time.perf_counter() - factored
+
+    def solve(self, currents: Matrix) -> Matrix:
+        """With the net's own conductances, even after bounding has put others into the factor."""
+        if self.factor.graph is not self.graph:
+            if isinstance(self.solver.responder, Adjoint):
+                return self.solver.responder.solve(currents)
+            self.factor.refactor(self.graph)
+        return self.factor.solve(currents)
 
     @cached_property
     def fingerprint(self) -> str:

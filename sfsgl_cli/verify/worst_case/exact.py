@@ -169,9 +169,19 @@ class NetSolver:
             self.responder.raise_floor(np.array(useful[part]), floor)
         return Answer(values, floor, solving + time.perf_counter() - began, maximising)
 
+    def worst_patterns(self, nodes: Index) -> Matrix:
+        """The net's loads by these nodes, which are no more than `LANES`."""
+        probes, (costs, patterns) = node_probes(nodes, self.net.injection.shape[0]), self._work_space(len(nodes))
+        self._sensitivities(probes, costs)
+        self._maximise(probes, costs, patterns)
+        return patterns.T[np.argsort(self.maximiser.order)]
+
     def worst_case(self, node: int) -> tuple[Vector, Vector, Vector]:
         """For one node: its sensitivity to each load, the worst pattern, and each group's shadow price."""
-        probe, (costs, patterns) = node_probes(np.array([node]), self.net.injection.shape[0]), self._work_space(1)
+        return self.worst_case_of(node_probes(np.array([node]), self.net.injection.shape[0]))
+
+    def worst_case_of(self, probe: Sparse) -> tuple[Vector, Vector, Vector]:
+        costs, patterns = self._work_space(1)
         self._sensitivities(probe, costs)
         self._maximise(probe, costs, patterns)
         back = np.argsort(self.maximiser.order)

@@ -25,6 +25,9 @@ class Adjoint:
     def _permuted(self, columns: Sparse) -> tuple[Index, Index, Vector]:
         return columns.indptr.astype(np.int64), self._triangle.position[columns.indices], columns.data
 
+    def solve(self, currents: Matrix) -> Matrix:
+        return self._triangle.solve(currents)
+
     def _block(self) -> Matrix:
         if not hasattr(self._local, "block"):
             self._local.block = self._triangle.new_block()

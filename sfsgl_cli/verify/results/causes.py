@@ -1,0 +1,71 @@
+"""What causes a net's worst case: its wires, vias, pads and layers, by their drop and by what widening them saves."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sfsgl_cli.model.advice import Advice, Cause
+from sfsgl_cli.model.arrays import Index, Vector, largest_of, renumbering, sum_by
+from sfsgl_cli.model.parts import KINDS, OTHER, PAD, Parts
+from sfsgl_cli.model.results import NetResult
+from sfsgl_cli.verify.worst_case.batches import Batches
+from sfsgl_cli.verify.worst_case.slopes import Slopes
+
+_LISTED = 500
+"""By each of the two measures; and so many pads besides."""
+_NEGLIGIBLE = 1e-9
+"""Of the worst drop."""
+
+
+def advice_for(parts: Parts, batches: Batches, found: NetResult, unloaded: Vector) -> Advice | None:
+    """`unloaded` is each of the net's nodes' change with no load on. None for a net that has no drop."""
+    design, net = parts.design, batches.net
+    if not found.total_drop:
+        return None
+    node = renumbering(net.nodes)[design.node[found.worst_names[:1]]]
+    currents = np.zeros((batches.graph.size, 2))
+    currents[node, 0], currents[:, 1] = 1.0, (design.injection @ found.pattern)[net.nodes]
+    adjoint, change = np.hsplit(batches.solve(currents), 2)
+    slopes = Slopes(design, parts.cards, net)
+    cards, conductances = slopes.cards, 1 / parts.cards.values[slopes.cards]
+    caused = slopes.caused(conductances, node, adjoint, change, unloaded)[:, 0]
+    ranking = _Ranking(parts, cards, caused, found.total_drop)
+    flows = np.abs(conductances * slopes.volts(change[:, 0] + unloaded))
+    return Advice(ranking.layers(), [] if ranking.is_floorplan else ranking.elements(), cards, flows)
+
+
+class _Ranking:
+    def __init__(self, parts: Parts, cards: Index, caused: Vector, drop: float) -> None:
+        self.parts, self.cards, self.caused, self.drop = parts, cards, caused, drop
+        self.is_floorplan = bool(parts.design.thermal and parts.design.thermal.die)
+        can_widen = (parts.kind[cards] != OTHER) & (not self.is_floorplan)
+        self.costs = np.where(can_widen, parts.cost[cards] / (parts.metal.sum() or 1.0), np.nan)
+        """As shares of the grid's metal."""
+
+    def _cause(self, card: int, count: int, caused: float, cost: float) -> Cause:
+        kind, share = self.parts.kind[card], caused / self.drop
+        gain = None if np.isnan(cost) else share / cost
+        return Cause(KINDS[kind], self.parts.layer_name(card), count, caused, share, gain)
+
+    def layers(self) -> list[Cause]:
+        label, first = self.parts.sorts
+        counts = np.bincount(label[self.cards], minlength=len(first))
+        caused, costs = (sum_by(label[self.cards], values, len(first)) for values in (self.caused, self.costs))
+        layers = []
+        for sort in np.flatnonzero(counts)[np.argsort(-caused[counts > 0], kind="stable")]:
+            cause = self._cause(first[sort], int(counts[sort]), float(caused[sort]), float(costs[sort]))
+            layers.append(replace(cause, layer="") if self.parts.kind[first[sort]] == PAD else cause)
+        return layers
+
+    def elements(self) -> list[Cause]:
+        """Most drop first."""
+        parts, caused = self.parts, np.round(self.caused / self.drop / _NEGLIGIBLE)
+        measures = caused, caused / self.costs, np.where(parts.kind[self.cards] == PAD, caused, 0)
+        chosen = np.unique(np.concatenate([largest_of(measure, _LISTED) for measure in measures]))
+        chosen = chosen[np.argsort(-caused[chosen], kind="stable")]
+        elements = []
+        for k, point in zip(chosen.tolist(), parts.points(self.cards[chosen]).tolist()):
+            card, (x, y) = int(self.cards[k]), (None if np.isnan(value) else value for value in point)
+            cause = self._cause(card, 1, float(self.caused[k]), float(self.costs[k]))
+            elements.append(replace(cause, name=parts.cards.names[card], x=x, y=y))
+        return elements

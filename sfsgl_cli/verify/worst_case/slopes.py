@@ -1,0 +1,36 @@
+"""How a worst case changes with each resistor.
+
+With `a` the node's adjoint and `v` the voltages under its worst pattern, a resistor of conductance `g` *causes*
+`g (a_i - a_j) (v_i - v_j)` of the drop. That is the drop's slope in the logarithm of the resistance: the pattern is
+optimal, so its own change does not count. These parts sum to what the loads cause. One may be negative.
+"""
+
+import numpy as np
+import scipy.sparse as sp
+
+from sfsgl_cli.linalg.network import incidence, membership
+from sfsgl_cli.model.arrays import Index, Matrix, Vector, renumbering
+from sfsgl_cli.model.branches import Branches
+from sfsgl_cli.model.grid import Design
+from sfsgl_cli.verify.request.budgets import Net
+
+
+class Slopes:
+    """In the resistors that touch one net's nodes, which are its `cards`."""
+
+    def __init__(self, design: Design, resistors: Branches, net: Net) -> None:
+        row = np.append(renumbering(net.nodes)[design.node], -1)
+        self.cards = np.flatnonzero(row[resistors.first] != row[resistors.second])
+        by_name = incidence(resistors, len(design.names))[self.cards]
+        self._across, self._at_rest = sp.csr_matrix(by_name @ membership(row[:-1])), by_name @ design.supply
+
+    def volts(self, change: Vector) -> Vector:
+        """Across each card, with the nodes so far from their supplies."""
+        return self._across @ change + self._at_rest
+
+    def caused(self, conductances: Vector, nodes: Index, adjoints: Matrix, changes: Matrix, unloaded: Vector) -> Matrix:
+        """Cards by nodes, of the total drop. A node has a column of `adjoints`, and of its pattern's `changes`."""
+        volts = (self._across @ changes) * np.sign(changes[nodes, np.arange(len(nodes))])
+        if unloaded.any():
+            volts += np.outer(self.volts(unloaded), np.sign(unloaded[nodes]))
+        return conductances[:, None] * (self._across @ adjoints) * volts

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from sfsgl_cli.api import (
         choose_sensors,
         compare_grids,
+        fix_file,
         learn_grid,
         read_grid,
         read_log,
@@ -34,6 +35,7 @@ __all__ = [
     "__version__",
     "choose_sensors",
     "compare_grids",
+    "fix_file",
     "learn_grid",
     "read_grid",
     "read_log",

@@ -9,7 +9,7 @@ from sfsgl_cli.formats import grids
 from sfsgl_cli.formats.logs import reader as logs
 from sfsgl_cli.formats.measurements import npz as measurements
 from sfsgl_cli.formats.spice.writer import write_deck
-from sfsgl_cli.jobs import batch, sensors, simulate, transient, verify
+from sfsgl_cli.jobs import batch, fix, sensors, simulate, transient, verify
 from sfsgl_cli.jobs.compare import figures_of
 from sfsgl_cli.jobs.learn import LearnInputs
 from sfsgl_cli.jobs.verify_options import VerifyOptions
@@ -27,7 +27,10 @@ from sfsgl_cli.verify.worst_case.batches import Execution
 
 
 def read_grid(path: str | Path, cells: str | None = None, ambient: str | None = None, **files: str | Path) -> Grid:
-    """Any GRID. The files are `power`, `hotspot_config`, `materials` and `loads`; `coordinates` is a pattern."""
+    """Any GRID.
+
+    The files are `power`, `hotspot_config`, `materials`, `loads` and `ground`; `coordinates` is a pattern.
+    """
     pattern = str(files.pop("coordinates")) if "coordinates" in files else None
     named = {key: Path(value) for key, value in files.items()}
     source = grids.GridSource(Path(path), cells=cells, ambient=ambient, coordinates=pattern, **named)
@@ -100,10 +103,12 @@ def verify_grid(
     dynamic: bool = False,
     effort: float = 1.0,
     confidence: str | float = "95%",
+    rail_limit: str | None = None,
+    pair: str | None = None,
 ) -> Verification:
     options = VerifyOptions(None, nodes, gap, None, solver, edges, edge_limit, cell_peak=cell_peak, seed=seed)
     options = replace(options, waive=Policy.parse(waive, where="waive").waive, strict=strict)
-    options = replace(options, dynamic=dynamic, effort=effort, confidence=confidence)
+    options = replace(options, dynamic=dynamic, effort=effort, confidence=confidence, rail_limit=rail_limit, pair=pair)
     return verify.verify_with(grid, _constraints(constraints, limit), options, Execution())[0]
 
 
@@ -112,6 +117,13 @@ def compare_grids(
 ) -> dict[str, Any]:
     budgets = None if constraints is None else _constraints(constraints)
     return figures_of(compare.compare_grids(reference, model, budgets, compare.CompareOptions(**options)))
+
+
+def fix_file(path: str | Path, output: str | Path, **options: Any) -> dict[str, Any]:
+    """As `sfsgl fix`, which edits the text of a deck and so goes from files to files."""
+    files = ("constraints", "add_pads", "lower_budgets", "changes")
+    options |= {key: Path(options[key]) for key in files if options.get(key)}
+    return fix.fix_files(grids.GridSource(Path(path)), fix.FixOptions(**options), Path(output))
 
 
 def run_job(

@@ -21,6 +21,7 @@ COMMANDS = (
     "simulate",
     "learn",
     "verify",
+    "fix",
     "compare",
     "budget",
     "generate",

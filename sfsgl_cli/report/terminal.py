@@ -3,6 +3,7 @@
 import math
 import os
 import sys
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from sfsgl_cli.model.quantity import seconds
 from sfsgl_cli.report import tables
 from sfsgl_cli.report.tables import Table
 from sfsgl_cli.report.units import Units, percent
+from sfsgl_cli.runtime.errors import counted
 
 _STYLES = {"PASS": "bold green", "FAIL": "bold red", "INCONCLUSIVE": "bold yellow", "ERROR": "bold red"}
 _SHOWN = 5
@@ -73,6 +75,35 @@ def print_verification(summary: Summary) -> None:
         *tables.caveat_lines(summary),
         tables.verdict_line(summary),
     )
+
+
+def print_fix(found: dict[str, Any]) -> None:
+    if found["obstacle"]:
+        print_lines(*found["obstacle"].splitlines(), "FAIL: the limit cannot be met, and nothing was written")
+        return
+    summary, measure = found["verification"], found["measure"]
+    rows = [
+        [
+            *(part["layer"] or "-", part["kind"], f"{part['count']:,}"),
+            "-" if part["largest_factor"] is None else f"{part['largest_factor']:.3g}",
+            percent(part["metal_added"]) if part["metal_added"] else "-",
+        ]
+        for part in found["layers"]
+    ]
+    counts: Counter[str] = Counter()
+    for part in found["layers"]:
+        counts[part["kind"] if part["largest_factor"] is None else f"wider {part['kind']}"] += part["count"]
+    changed = ", ".join(counted(count, kind) for kind, count in counts.items())
+    print_lines(
+        f"Wrote {', '.join(found['files'])}" + ("" if found["is_own_text"] else " (a flat deck, in one file)"),
+        f"Changes: {changed}; {percent(found['metal_added'])} more {measure}"
+        if rows
+        else "The grid itself needs no change",
+        *(f"Budget of {budget['name']}: from {budget['was']} to {budget['now']}" for budget in found["budgets"]),
+    )
+    print_table(Table(["layer", "kind", "count", "largest factor", f"{measure} added"], rows))
+    print_lines("", tables.edges_line(summary), tables.rail_line(summary))
+    print_lines(*tables.caveat_lines(summary), tables.verdict_line(summary))
 
 
 def print_learning(output: Path, report: dict[str, Any]) -> None:

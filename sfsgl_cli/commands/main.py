@@ -12,6 +12,7 @@ from typing import Any
 import click
 
 from sfsgl_cli.commands import process
+from sfsgl_cli.report.wrapping import wrapped
 from sfsgl_cli.runtime import __version__
 from sfsgl_cli.runtime.errors import describe_failure, log
 
@@ -61,7 +62,7 @@ def _explain(error: BaseException) -> int:
     with suppress(OSError):
         if os.environ.get("SFSGL_TRACEBACK"):
             traceback.print_exception(error)
-        click.echo(f"error: {message}", err=True)
+        click.echo(wrapped(f"error: {message}", sys.stderr), err=True)
     return status
 
 
@@ -70,7 +71,8 @@ class _Findings(logging.Handler):
         finding = getattr(record, "finding", None)
         level = "warning" if finding is None else "waived" if finding.waived else finding.level
         text = "".join(c if c.isprintable() else "?" for c in record.getMessage())
-        print(f"{level}: {text}" + (f" [{finding.code}]" if finding else ""), file=sys.stderr, flush=True)
+        line = f"{level}: {text}" + (f" [{finding.code}]" if finding else "")
+        print(wrapped(line, sys.stderr), file=sys.stderr, flush=True)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})

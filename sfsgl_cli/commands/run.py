@@ -1,5 +1,6 @@
 """`sfsgl run`."""
 
+import sys
 from pathlib import Path
 
 import click
@@ -7,6 +8,7 @@ import click
 from sfsgl_cli.commands import shared
 from sfsgl_cli.commands.shared import FILE
 from sfsgl_cli.model.verdict import Policy
+from sfsgl_cli.report.wrapping import wrapped
 
 
 @click.command(cls=shared.Judging)
@@ -33,7 +35,7 @@ def run(
         content = run_job(job, output, force, scheduler, progress, Policy(waive, strict))
     for case in content["cases"]:
         if case["verdict"] == "ERROR":
-            click.echo(f"error: {case['name']}: {case['detail']}", err=True)
+            click.echo(wrapped(f"error: {case['name']}: {case['detail']}", sys.stderr), err=True)
     if not shared.is_quiet():
         from sfsgl_cli.report.terminal import print_job
 

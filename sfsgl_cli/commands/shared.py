@@ -1,6 +1,7 @@
 """Options and helpers that several commands share."""
 
 import logging
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 
 from sfsgl_cli.model.verdict import Policy
+from sfsgl_cli.report.wrapping import wrapped
 from sfsgl_cli.runtime.errors import InputError, log
 from sfsgl_cli.runtime.progress import Progress
 
@@ -129,7 +131,7 @@ def is_quiet() -> bool:
 
 def say(line: str) -> None:
     if not is_quiet():
-        click.echo(line)
+        click.echo(wrapped(line, sys.stdout))
 
 
 @contextmanager

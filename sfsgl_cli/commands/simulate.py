@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from sfsgl_cli.commands.shared import FILE, common_options, grid_options, grid_source, say, seed_option, working
+from sfsgl_cli.runtime.errors import counted
 
 
 @click.command(context_settings={"show_default": True})
@@ -49,4 +50,5 @@ def simulate(grid: Path, output: Path, silicon: Path | None, **options: Any) -> 
         from sfsgl_cli.jobs.simulate import SimulateOptions, simulate_files
 
         measured, _ = simulate_files(grid_source(grid), SimulateOptions(**options), output, progress, silicon)
-    say(f"Wrote {output}: {measured.voltages.shape[1]:,} measurements at {len(measured.nodes):,} nodes")
+    nodes, count = measured.voltages.shape
+    say(f"Wrote {output}: {counted(count, 'measurement')} at {counted(nodes, 'node')}")

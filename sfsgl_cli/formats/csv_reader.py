@@ -14,7 +14,7 @@ from sfsgl_cli.formats.csv_writer import unguard
 from sfsgl_cli.formats.text import read_text
 from sfsgl_cli.model.arrays import Vector
 from sfsgl_cli.model.quantity import UNITS
-from sfsgl_cli.runtime.errors import InputError, excerpt, some
+from sfsgl_cli.runtime.errors import InputError, counted, excerpt, some
 from sfsgl_cli.runtime.findings import report
 
 Unit = tuple[str, float]
@@ -204,7 +204,9 @@ def _rows(path: Path, header_line: int, text: str, delimiter: str, width: int) -
             if len(row) < width or "".join(row[width:]).strip():
                 may_have_decimal_commas = delimiter == "," and len(row) > width
                 hint = " With commas between the columns, decimals need a point." if may_have_decimal_commas else ""
-                raise InputError(f"{path}:{line}: {len(row)} fields under {width} headings.{hint}")
+                raise InputError(
+                    f"{path}:{line}: {counted(len(row), 'field')} under {counted(width, 'heading')}.{hint}"
+                )
             lines.append(line)
             rows.append(row[:width])
     except csv.Error as error:

@@ -14,7 +14,7 @@ from sfsgl_cli.formats.text import read_text
 from sfsgl_cli.model.arrays import Index, Mask, Matrix, Sparse, Vector
 from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.model.netlist import GROUND, Netlist
-from sfsgl_cli.runtime.errors import InputError, excerpt
+from sfsgl_cli.runtime.errors import InputError, counted, excerpt
 from sfsgl_cli.runtime.limits import enforce, require_memory
 from sfsgl_cli.runtime.threads import slices
 from sfsgl_cli.simulate.gallery import bare_graph
@@ -191,7 +191,8 @@ def _table(path: Path, lines: list[tuple[int, str]], width: int) -> Matrix:
     while len(lines) > 1:
         half = len(lines) // 2
         lines = lines[:half] if parse(lines[:half]) is None else lines[half:]
-    raise InputError(f"{path}:{lines[0][0]}: expected {width} finite number(s), and found '{excerpt(lines[0][1])}'.")
+    expected = counted(width, "finite number")
+    raise InputError(f"{path}:{lines[0][0]}: expected {expected}, and found '{excerpt(lines[0][1])}'.")
 
 
 def _check_nodes(path: Path, numbers: Vector, nodes: Matrix, size: int) -> None:

@@ -17,7 +17,7 @@ from sfsgl_cli.model.quantity import Quantity, kelvin
 from sfsgl_cli.model.rewire import adopt, as_thermal
 from sfsgl_cli.model.thermal import ZERO_CELSIUS
 from sfsgl_cli.runtime.codes import OF_DC_ALONE
-from sfsgl_cli.runtime.errors import InputError, excerpt
+from sfsgl_cli.runtime.errors import InputError, counted, excerpt
 from sfsgl_cli.runtime.findings import merged, recorded, report
 from sfsgl_cli.runtime.progress import Progress, silent
 from sfsgl_cli.simulate.static import standing_unseen
@@ -104,7 +104,7 @@ def read_driven_grid(source: GridSource, progress: Progress = silent, over_time:
         return read_grid(source, progress, over_time=over_time)
     with recorded(unlogged=["no-power"]):
         grid = read_grid(source, progress, over_time=over_time)
-    die = grid.design.thermal.die if grid.design.thermal else None
+    die = grid.design.die
     assert grid.regrid and die
     findings = tuple(finding for finding in grid.findings if finding.code != "no-power")
     return replace(grid, design=grid.regrid(die.rows, die.columns).design, findings=findings)
@@ -129,8 +129,8 @@ def with_loads(grid: Grid, source: GridSource, progress: Progress = silent) -> G
             report(
                 "loads-replaced",
                 source.loads,
-                f"its {len(new):,} load(s), of {new.peak.sum():.4g} {unit}, take the place of the {len(old):,} in "
-                f"{grid.origin}, of {old.peak.sum():.4g} {unit}. They are not added to them.",
+                f"its {new.peak.sum():.4g} {unit}, in {counted(len(new), 'load')}, take the place of the "
+                f"{old.peak.sum():.4g} {unit}, in {len(old):,}, of {grid.origin}. They are not added to them.",
             )
     loaded = replace(loaded, files=(*grid.files, *files), unconnected=grid.unconnected, regrid=None)
     return replace(loaded, findings=merged(grid.findings, findings))

@@ -24,7 +24,7 @@ from sfsgl_cli.model.verdict import FAIL, INCONCLUSIVE, NONE, PASS, STATUS
 from sfsgl_cli.report.tables import doubt_lines, verdict_line
 from sfsgl_cli.report.units import percent
 from sfsgl_cli.runtime import __version__
-from sfsgl_cli.runtime.errors import InputError, describe_failure
+from sfsgl_cli.runtime.errors import InputError, counted, describe_failure
 from sfsgl_cli.runtime.findings import recorded, report, warnings_of
 from sfsgl_cli.runtime.progress import Progress, silent
 from sfsgl_cli.verify.compare import CompareOptions
@@ -121,7 +121,7 @@ class _Run:
         self.silicon = self.folder / "silicon.sp" if asked.faults.variation or asked.faults.defects else None
         measured, files = simulate_files(self.source, asked, self.folder / "measured.npz", self.progress, self.silicon)
         self._note_inputs(files)
-        self.details.append(f"{measured.voltages.shape[1]} measurements")
+        self.details.append(counted(measured.voltages.shape[1], "measurement"))
 
     def learn(self, options: dict[str, Any]) -> None:
         reading = {field.name: options.pop(field.name) for field in fields(LearnInputs) if field.name in options}

@@ -8,7 +8,7 @@ from sfsgl_cli.formats.output import check_writable
 from sfsgl_cli.formats.spice.writer import write_deck
 from sfsgl_cli.formats.text import suffix_of
 from sfsgl_cli.model.assemble import assemble
-from sfsgl_cli.runtime.errors import InputError
+from sfsgl_cli.runtime.errors import InputError, counted
 from sfsgl_cli.runtime.limits import require_memory
 from sfsgl_cli.runtime.progress import Progress
 from sfsgl_cli.simulate.gallery import die_stack, mesh
@@ -56,4 +56,4 @@ def generate_files(
         write_matrix_market(output, grid.graph)
     else:
         write_deck(output, grid, f"Generated {grid.origin}, {grid.design.size} nodes, seed {seed}")
-    return f"{grid.design.size:,} nodes, {len(grid.resistors):,} edges, {len(grid.design.loads):,} loads"
+    return f"{grid.design.size:,} nodes, {len(grid.resistors):,} edges, {counted(len(grid.design.loads), 'load')}"

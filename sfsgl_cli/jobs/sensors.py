@@ -20,7 +20,7 @@ from sfsgl_cli.model.names import Names
 from sfsgl_cli.model.places import places_of
 from sfsgl_cli.model.quantity import parse_confidence, parse_spread
 from sfsgl_cli.model.uncertainty import CONTENDING, normal_reach
-from sfsgl_cli.runtime.errors import InputError
+from sfsgl_cli.runtime.errors import InputError, counted
 from sfsgl_cli.runtime.progress import Progress, silent
 from sfsgl_cli.simulate.measure import block_currents
 from sfsgl_cli.verify.advice.patterns import worst_patterns
@@ -70,7 +70,7 @@ def choose_sensors(
     if len(allowed) < options.count:
         where = options.allowed or grid.origin
         raise InputError(
-            f"{where}: there are {len(allowed):,} free places for sensors, and --count is {options.count}."
+            f"{where}: it has {counted(len(allowed), 'free place')} for sensors, and --count is {options.count}."
         )
     progress("Finding the worst patterns", 0, 0)
     patterns, by_block = worst_patterns(grid, constraints), block_currents(grid)
@@ -79,8 +79,8 @@ def choose_sensors(
     workloads = by_block @ rng.random((by_block.shape[1], options.measurements))
     spreads = spreads if gain is None else spreads | {BIAS[0]: gain}
     plan = Plan(patterns, workloads, found_noise if noise is None else noise, spreads)
-    counted = np.sort(rng.permutation(present)[:MOST_SENSORS])
-    placed, reach = place_sensors(grid, plan, allowed, counted, options.count, rng, progress), normal_reach(confidence)
+    known = np.sort(rng.permutation(present)[:MOST_SENSORS])
+    placed, reach = place_sensors(grid, plan, allowed, known, options.count, rng, progress), normal_reach(confidence)
     return Sensors(
         grid.design.names.take(name[placed.nodes]), len(present), reach * placed.mean, CONTENDING * reach * placed.worst
     )
@@ -98,7 +98,7 @@ def _already_measured(grid: Grid) -> tuple[Index, dict[str, float], float]:
 
 def _is_allowed(design: Design, listed: Path | None) -> Mask:
     """For each name. With no list, a floorplan allows the layers that have power, and any other grid every node."""
-    die, names = design.thermal.die if design.thermal else None, np.arange(len(design.names))
+    die, names = design.die, np.arange(len(design.names))
     if listed:
         return np.isin(names, read_node_list(listed, design))
     if die is None:

@@ -73,7 +73,7 @@ class Conductances:
     def through_interface(self) -> Mask:
         """In a floorplan's stack: the conductances that cross a layer with no power, above the spreader."""
         design = self.grid.design
-        die = design.thermal.die if design.thermal else None
+        die = design.die
         if die is None:
             return np.zeros(len(self), bool)
         own = range(len(die.thicknesses) - 2)

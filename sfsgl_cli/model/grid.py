@@ -14,7 +14,7 @@ from sfsgl_cli.model.circuit import Circuit
 from sfsgl_cli.model.graph import Graph, components
 from sfsgl_cli.model.names import Names
 from sfsgl_cli.model.netlist import GROUND, Branches, Estimate, Loads
-from sfsgl_cli.model.thermal import Thermal
+from sfsgl_cli.model.thermal import Die, Thermal
 from sfsgl_cli.model.uncertainty import Uncertainty
 from sfsgl_cli.model.unconnected import Unconnected
 from sfsgl_cli.runtime.errors import InputError, excerpt
@@ -46,6 +46,11 @@ class Design:
     def bare(names: Names) -> Design:
         """Nodes of which nothing is known but their names."""
         return Design(names, np.arange(len(names)), np.zeros(len(names)), Loads.none(len(names)))
+
+    @property
+    def die(self) -> Die | None:
+        """Of a floorplan."""
+        return self.thermal.die if self.thermal else None
 
     @cached_property
     def size(self) -> int:

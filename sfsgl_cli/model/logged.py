@@ -35,7 +35,7 @@ def loads_named(design: Design, labels: Names, where: str) -> tuple[Loads, Index
 
 def probes_named(design: Design, labels: Names, where: str) -> Sparse:
     """The design's names by the sensors. One at a block reads the mean of its `cells_read`."""
-    die = design.thermal.die if design.thermal else None
+    die = design.die
     blocks = die.powered_blocks() if die else []
     block_names, problems, read = Names.of(name for _, _, name in blocks), Problems(), []
     for label, node, block in zip(labels, design.names.find(labels), block_names.find(labels)):

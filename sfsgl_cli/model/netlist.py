@@ -50,9 +50,12 @@ class Loads:
             return Names.blank(len(self))
         return Names.of(pin.rpartition("/")[0] or pin for pin in self.pins)
 
-    def label(self, load: int | np.integer) -> str:
-        """What people call a load: by its instance, if it has one."""
-        return (self.pins is not None and self.instances[load]) or self.names[load]
+    @cached_property
+    def labels(self) -> Names:
+        """What people call each load: by its instance, if it has one."""
+        if self.pins is None:
+            return self.names
+        return Names.join([self.instances, self.names]).take(np.arange(len(self)) + len(self) * self.instances.is_blank)
 
     @property
     def reverse_peak(self) -> Vector:

@@ -16,7 +16,7 @@ from sfsgl_cli.model.arrays import Index, Mask, Vector, first_of_each, sum_by
 from sfsgl_cli.model.graph import components
 from sfsgl_cli.model.netlist import GROUND, Netlist
 from sfsgl_cli.model.supplies import AGREEMENT, Supplies, add_volts, follow_sources, unsupported_source
-from sfsgl_cli.runtime.errors import Problems
+from sfsgl_cli.runtime.errors import Problems, counted
 from sfsgl_cli.runtime.findings import report
 
 SUPPLY_SPREAD = 0.1
@@ -156,15 +156,16 @@ def _ground_side(wiring: Wiring, nearest: Vector, is_mixed: Mask) -> Mask:
         report(
             "net-unclear",
             netlist.origin,
-            f"{unclear.sum():,} node(s), such as {netlist.names[np.argmax(unclear)]}, lie between a supply and node 0 "
-            "and have no load. They are taken as a ground net; as part of the power net they would have collapsed.",
+            f"metal with no load lies between a supply and node 0 ({counted(unclear.sum(), 'node')}, such as "
+            f"{netlist.names[np.argmax(unclear)]}). It is taken as a ground net; as part of the power net it would "
+            "have collapsed.",
         )
     if (joined := (in_ground & wiring.touches(island, is_high))[point[:-1]]).any():
         report(
             "nets-joined",
             netlist.origin,
-            f"resistors join a power net to {joined.sum():,} node(s), such as {netlist.names[np.argmax(joined)]}, "
-            "which are taken as a ground net. The two are solved together.",
+            f"resistors join a power net to what is taken as a ground net ({counted(joined.sum(), 'node')}, such as "
+            f"{netlist.names[np.argmax(joined)]}). The two are solved together.",
         )
     return in_ground
 

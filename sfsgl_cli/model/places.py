@@ -45,7 +45,7 @@ def places_of(design: Design, chosen: Index | None = None) -> Places:
 
 
 def _places_of_all(design: Design) -> Places:
-    die = design.thermal.die if design.thermal else None
+    die = design.die
     by_pattern = design.coordinates is not None and die is None
     points, layers = read_by_pattern(design.names, design.coordinates or "") if by_pattern else _read(design.names)
     labels, first = layers.distinct()

@@ -16,6 +16,7 @@ SILICON_CAPACITY, COPPER_CAPACITY, INTERFACE_CAPACITY = 1.75e6, 3.55e6, 4.0e6
 """HotSpot's default heat capacities, in J/(m^3 K)."""
 SECONDARY_PARTS = ("metal", "c4", "sub", "solder", "pcb")
 """The layers of the secondary heat path, from the die outward. A stack from a layer file has only the last three."""
+_SECONDARY_TITLES = ("metal", "bumps", "substrate", "solder", "board")
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,11 @@ class Block:
     bottom: float
     resistivity: float | None = None
     capacity: float | None = None
+
+    @property
+    def edges(self) -> tuple[float, float, float, float]:
+        """Left, bottom, right and top."""
+        return self.left, self.bottom, self.left + self.width, self.bottom + self.height
 
 
 @dataclass(frozen=True)
@@ -88,6 +94,16 @@ class Die:
     @property
     def layer_count(self) -> int:
         return len(self.thicknesses) + len(self.secondary)
+
+    @property
+    def layer_titles(self) -> dict[str, str]:
+        """What people call the layers `t0`, `t1` and so on."""
+        own = range(len(self.thicknesses) - 2)
+        titles = [f"{'die' if self.powered[k] else 'layer'} {k}" for k in own]
+        if not self.from_layer_file and len(own) == 2:
+            titles = ["die", "interface"]
+        titles += ["spreader", "sink", *_SECONDARY_TITLES[len(_SECONDARY_TITLES) - len(self.secondary) :]]
+        return {f"t{k}": title for k, title in enumerate(titles)}
 
     @property
     def hotspot_order(self) -> list[int]:

@@ -3,7 +3,7 @@
 from sfsgl_cli.model.grid import Grid
 from sfsgl_cli.model.log import LogRecord
 from sfsgl_cli.model.quantity import seconds
-from sfsgl_cli.runtime.errors import some
+from sfsgl_cli.runtime.errors import counted, some
 from sfsgl_cli.runtime.findings import report
 
 TWO_PADS = "the model assumes that its two padded nodes are not joined directly"
@@ -50,8 +50,8 @@ def _report_lumped(grid: Grid, log: LogRecord) -> None:
     report(
         "sensors-only",
         grid.origin,
-        f"the result holds at the {len(log.sensors):,} sensor(s) only, with {surroundings} and the unlogged loads as "
-        f"they were. Places between sensors may be worse. What takes longer than {length} was not seen.",
+        f"the result holds at {counted(len(log.sensors), 'sensor')} only, with {surroundings} and the unlogged loads "
+        f"as they were. Places between sensors may be worse. What takes longer than {length} was not seen.",
     )
     if unknown := [name for name, peak in zip(loads.names, loads.peak) if peak and name in log.unexercised]:
         message = f"the log does not show the effect of {some(unknown)}. Each load must vary, apart from the others."

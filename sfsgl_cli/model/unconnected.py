@@ -8,7 +8,7 @@ from sfsgl_cli.model.arrays import Index, Mask, Vector
 from sfsgl_cli.model.names import Names
 from sfsgl_cli.model.netlist import Netlist
 from sfsgl_cli.model.nets import Wiring
-from sfsgl_cli.runtime.errors import ERRORS_SHOWN, InputError, some
+from sfsgl_cli.runtime.errors import ERRORS_SHOWN, InputError, counted, some
 from sfsgl_cli.runtime.findings import report
 
 
@@ -53,12 +53,16 @@ def check_islands(wiring: Wiring, unfed: Mask) -> Unconnected | None:
         raise UnconnectedError(_refusal(netlist, found), found)
     if len(loads):
         listed = some(found.loads.tolist())
-        report("unconnected-load", places[0], f"{len(loads):,} load(s) of zero have no path to a supply: {listed}.")
+        report(
+            "unconnected-load",
+            places[0],
+            f"{counted(len(loads), 'load of zero has', 'loads of zero have')} no path to a supply: {listed}.",
+        )
     report(
         "floating-island",
         netlist.origin,
-        f"dropped {island.max() + 1:,} floating island(s) with no supply and no load "
-        f"({unfed.sum():,} nodes, such as {netlist.names[np.argmax(unfed)]}).",
+        f"dropped {counted(island.max() + 1, 'floating island')} with no supply and no load "
+        f"({counted(unfed.sum(), 'node')}, such as {netlist.names[np.argmax(unfed)]}).",
     )
     return found
 
@@ -73,11 +77,11 @@ def _refusal(netlist: Netlist, found: Unconnected) -> str:
         node = found.load_nodes[k]
         lines.append(
             f"{found.load_places[k]}: load {found.loads[k]} is on {found.names[node]}, which has no path to a supply "
-            f"(an island of {sizes[found.island[node]]:,} nodes)."
+            f"(an island of {counted(sizes[found.island[node]], 'node')})."
         )
     if len(drawing):
         total = f"{found.load_peaks.sum():.4g} {'W' if netlist.thermal else 'A'}"
-        lines.append(f"In all, {len(drawing):,} load(s) of {total} are on {len(firsts):,} such island(s).")
+        lines.append(f"In all: {counted(len(drawing), 'load')} of {total}, on {counted(len(firsts), 'such island')}.")
         lines.append("Connect the island, or remove the load.")
     return "\n".join(lines)
 

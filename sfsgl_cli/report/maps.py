@@ -48,13 +48,15 @@ class Canvas:
         at = (points - self.low) / self.pitch * _ZOOM
         return np.column_stack([_MARGIN + at[:, 0], _TOP + self.shape[0] * _ZOOM - at[:, 1]]).tolist()
 
-    def raster(self, points: Matrix, values: Vector) -> Matrix:
-        """The largest value in each bin, so that no hot spot is averaged away; an empty bin takes its nearest's."""
+    def raster(self, points: Matrix, values: Vector, fills: bool = True) -> Matrix:
+        """The largest value in each bin, so that no hot spot is averaged away. The nearest `fills` an empty one."""
         rows, columns = self.shape
         x, y = np.clip((points - self.low) / self.pitch, 0, [columns - 1, rows - 1]).astype(int).T
         bins = np.full(rows * columns, -np.inf)
         np.maximum.at(bins, (rows - 1 - y) * columns + x, values)
         empty = np.isinf(bins).reshape(rows, columns)
+        if not fills:
+            return np.where(empty, np.nan, bins.reshape(rows, columns))
         distance, (row, column) = distance_transform_edt(empty, return_indices=True)
         return np.where(
             distance <= 1.5 * np.sqrt(empty.size / np.sum(~empty)) + 2, bins[row * columns + column], np.nan

@@ -6,6 +6,7 @@ from sfsgl_cli.model.quantity import seconds
 from sfsgl_cli.model.results import Solution
 from sfsgl_cli.model.verdict import INCONCLUSIVE, Verdict
 from sfsgl_cli.report.units import Units
+from sfsgl_cli.runtime.errors import counted
 
 
 def solution_lines(solution: Solution, limits: dict[float, float]) -> list[str]:
@@ -16,7 +17,8 @@ def solution_lines(solution: Solution, limits: dict[float, float]) -> list[str]:
         names = vouched[design.name_level[vouched] == level]
         worst = names[np.argmax(total[names])]
         title, what = ("Thermal grid", "hottest") if units.thermal else (f"Net {design.net_name(level)}", "worst drop")
-        line = f"{title}: {len(names):,} nodes, {what} {units.level(total[worst], level)} at {design.names[worst]}"
+        line = f"{title}: {counted(len(names), 'node')}, "
+        line += f"{what} {units.level(total[worst], level)} at {design.names[worst]}"
         if solution.when is not None:
             line += f", at time {seconds(solution.when[worst])}"
         lines.append(line + (f", limit {units.level(limits[level], level)}" if limits else ""))

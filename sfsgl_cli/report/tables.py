@@ -6,6 +6,7 @@ from sfsgl_cli.formats.results.summary import Summary
 from sfsgl_cli.model.quantity import engineering, seconds
 from sfsgl_cli.report.units import Units, percent
 from sfsgl_cli.runtime.codes import DOUBT, NOTE, WARNING
+from sfsgl_cli.runtime.errors import counted
 from sfsgl_cli.runtime.findings import Finding
 
 VERDICTS = {True: "PASS", False: "FAIL", None: "NO LIMIT"}
@@ -20,6 +21,8 @@ class Table:
     rows: list[list[str]]
     more: int = 0
     """Rows left out."""
+    targets: list[Summary | None] | None = None
+    """For each row, where it leads on the report's map: a place, or a name to `find`."""
 
 
 def units_of(summary: Summary) -> Units:
@@ -28,6 +31,21 @@ def units_of(summary: Summary) -> Units:
 
 def base_of(net: Summary) -> float:
     return float(net["ambient_K"] if "ambient_K" in net else net["supply"])
+
+
+def layer_title(summary: Summary, layer: str) -> str:
+    return str(summary.get("layer_titles", {}).get(layer, layer))
+
+
+def location(summary: Summary, part: Summary) -> str:
+    if part.get("x") is None:
+        return "-"
+    scale, suffix = (1e3, " mm") if "layer_titles" in summary or summary.get("blocks") else (1, "")
+    return f"{layer_title(summary, part['layer'])} ({part['x'] * scale:.8g}, {part['y'] * scale:.8g}){suffix}"
+
+
+def target(part: Summary, net: str) -> Summary | None:
+    return None if part.get("x") is None else {"net": net} | {key: part[key] for key in ("x", "y", "layer")}
 
 
 def _total(part: Summary) -> float:
@@ -42,12 +60,12 @@ def _findings(summary: Summary) -> list[Finding]:
     return [Finding(**finding) for finding in summary.get("findings", ())]
 
 
-def _open_doubts(summary: Summary) -> list[Finding]:
+def open_doubts(summary: Summary) -> list[Finding]:
     return [finding for finding in _findings(summary) if finding.stands_in_the_way]
 
 
 def doubt_lines(summary: Summary) -> list[str]:
-    return [f"Doubt [{finding.code}]: {finding}" for finding in _open_doubts(summary)]
+    return [f"Doubt [{finding.code}]: {finding}" for finding in open_doubts(summary)]
 
 
 def caveat_lines(summary: Summary) -> list[str]:
@@ -60,7 +78,7 @@ def caveat_lines(summary: Summary) -> list[str]:
 
 
 def _doubts_suffix(summary: Summary) -> str:
-    codes = dict.fromkeys(finding.code for finding in _open_doubts(summary))
+    codes = dict.fromkeys(finding.code for finding in open_doubts(summary))
     return f"; in doubt: {', '.join(codes)}" if summary.get("verdict") == "inconclusive" else ""
 
 
@@ -75,7 +93,12 @@ def rail_line(summary: Summary) -> str | None:
     if not (rail := summary.get("rail")):
         return None
     lost, sag, bounce = (engineering(rail[key], "V") for key in ("rail_drop", "sag", "bounce"))
-    return f"Rail to rail: load {rail['load']} loses up to {lost} ({sag} of sag and {bounce} of bounce)"
+    line = f"Rail to rail: load {rail.get('instance') or rail['load']} loses up to {lost}"
+    line += f" ({sag} of sag and {bounce} of bounce{'' if rail.get('exact') else ', each at its own worst'})"
+    if rail.get("rail_limit") is not None:
+        line += f"; {_word(rail)}: limit {engineering(rail['rail_limit'], 'V')}"
+        line += f", {counted(rail['violations'], 'load')} over it" * bool(rail["violations"])
+    return line
 
 
 def _interval(units: Units, part: Summary, net: Summary) -> str | None:
@@ -85,7 +108,7 @@ def _interval(units: Units, part: Summary, net: Summary) -> str | None:
     return " to ".join(units.level(part[end], base_of(net)) for end in ("drop_low", "drop_high"))
 
 
-def _nearest_its_limit(summary: Summary) -> Summary:
+def nearest_its_limit(summary: Summary) -> Summary:
     """A net that fails for certain comes before one that may."""
     return max(summary["nets"], key=lambda net: (net.get("verdict") == "fail", _highest(net) - (net["limit"] or 0)))
 
@@ -95,7 +118,7 @@ def _highest(part: Summary) -> float:
 
 
 def verdict_line(summary: Summary) -> str:
-    units, net = units_of(summary), _nearest_its_limit(summary)
+    units, net = units_of(summary), nearest_its_limit(summary)
     if net.get("leakage", {}).get("runs_away"):
         return f"{_word(summary)}: thermal runaway. Under these budgets, leakage can leave no steady temperature"
     quantity = units.quantity + " over time" * summary.get("dynamic", False)
@@ -104,12 +127,15 @@ def verdict_line(summary: Summary) -> str:
     if net["limit"] is not None:
         line += f", limit {units.level(net['limit'], base_of(net))}"
     if summary["edges"] and summary["edges"]["violations"]:
-        line += f"; {summary['edges']['violations']:,} edges over their limit"
+        line += f"; {counted(summary['edges']['violations'], 'edge over its limit', 'edges over their limit')}"
+    if (rail := summary.get("rail")) and rail.get("rail_limit") is not None:
+        lost, limit = (engineering(rail[key], "V") for key in ("rail_drop", "rail_limit"))
+        line += f"; {lost} from rail to rail at {rail['instance'] or rail['load']}, limit {limit}"
     if summary.get("baseline", {}).get("changed"):
-        line += f"; {summary['baseline']['changed']:,} nodes differ from the baseline"
+        line += f"; {counted(summary['baseline']['changed'], 'node differs', 'nodes differ')} from the baseline"
     if not summary["all_nodes"]:
-        places = "sensors" if summary.get("sensors_only") else "chosen nodes"
-        line += f"; {sum(net['checked'] for net in summary['nets']):,} {places} only"
+        places = "sensor" if summary.get("sensors_only") else "chosen node"
+        line += f"; {counted(sum(net['checked'] for net in summary['nets']), places)} only"
     if interval := _interval(units, net, net):
         return f"{line} (estimate; {percent(summary['confidence'])} interval {interval}){_doubts_suffix(summary)}"
     return line + " (estimate)" * summary["estimate"] + _doubts_suffix(summary)
@@ -125,17 +151,24 @@ def estimate_line(summary: Summary) -> str | None:
     return line + " It has no interval." * (summary.get("confidence") is None)
 
 
-def net_lines(summary: Summary, net: Summary) -> list[str]:
+def net_title(summary: Summary, net: Summary) -> str:
     units = units_of(summary)
-    title = f"Thermal grid, ambient {units.level(0, base_of(net))}" if units.thermal else f"Net {net['name']}"
-    how = "one by one" if summary.get("dynamic") else "exactly"
-    checked = f"{net['checked']:,} of {net['nodes']:,} nodes checked, {net['solved_exactly']:,} solved {how}"
+    return f"Thermal grid, ambient {units.level(0, base_of(net))}" if units.thermal else f"Net {net['name']}"
+
+
+def net_lines(summary: Summary, net: Summary) -> list[str]:
+    units, how = units_of(summary), "one by one" if summary.get("dynamic") else "exactly"
+    checked = f"{net['checked']:,} of {counted(net['nodes'], 'node')} checked, {net['solved_exactly']:,} solved {how}"
+    loads, binding = counted(net["loads"], "load"), sum(use["binds"] for use in net["budgets"])
     lines = [
-        f"{title}: {net['loads']:,} loads, total peak {units.load(net['total_peak'])}; {checked}",
-        f"Budgets applied: {len(net['budgets']):,}, of which {sum(use['binds'] for use in net['budgets']):,} bind"
+        f"{net_title(summary, net)}: {loads}, total peak {units.load(net['total_peak'])}; {checked}",
+        f"Budgets applied: {len(net['budgets']):,}, of which {counted(binding, 'binds', 'bind')}"
         if net["budgets"]
         else "Budgets applied: none" + ("" if net.get("duties") else ", so every load may be at its peak"),
     ]
+    if "mean_drop" in net and net["checked"] > 1:
+        marks = (f"{rank}% within {units.level(drop, base_of(net))}" for rank, drop in net["percentiles"].items())
+        lines.append(f"Over the nodes: mean {units.level(net['mean_drop'], base_of(net))}; {', '.join(marks)}")
     if summary.get("dynamic"):
         lines += _over_time_lines(units, net)
     if leakage := net.get("leakage"):
@@ -145,12 +178,18 @@ def net_lines(summary: Summary, net: Summary) -> list[str]:
         lines.append(f"With no load on, nodes are up to {units.difference(net['standing_drop'])} off; that is included")
     if interval := _interval(units, net, net):
         lines.append(f"With {percent(summary['confidence'])} confidence, the worst {units.quantity} is from {interval}")
-    if net["limit"] is not None:
-        over = f", {net['violations']:,} nodes over it" if net["violations"] else ""
-        over += f", {net['in_doubt']:,} in doubt" if net.get("in_doubt") else ""
-        limit, margin = units.level(net["limit"], base_of(net)), units.difference(net["margin"])
-        lines.append(f"{_word(net)}: limit {limit}, margin {margin}{over}")
-    return lines
+    return [*lines, *filter(None, [judgement_line(summary, net)])]
+
+
+def judgement_line(summary: Summary, net: Summary) -> str | None:
+    if net["limit"] is None:
+        return None
+    units, over = units_of(summary), f", {counted(net['violations'], 'node')} over it" if net["violations"] else ""
+    if (names := net.get("violating_names", 0)) > net["violations"]:
+        over += f" ({names:,} names in violations.csv, since shorted names are one node)"
+    over += f", {net['in_doubt']:,} in doubt" if net.get("in_doubt") else ""
+    limit, margin = units.level(net["limit"], base_of(net)), units.difference(net["margin"])
+    return f"{_word(net)}: limit {limit}, margin {margin}{over}"
 
 
 def _over_time_lines(units: Units, net: Summary) -> list[str]:
@@ -167,13 +206,15 @@ def _over_time_lines(units: Units, net: Summary) -> list[str]:
 
 
 def worst_nodes_table(summary: Summary, net: Summary, count: int) -> Table:
+    """The distinct hot spots."""
     units, limit, rows = units_of(summary), net["limit"], []
-    scale, suffix = (1e3, " mm") if summary.get("blocks") else (1, "")
+    nodes = net["hot_spots" if "hot_spots" in net else "worst_nodes"][:count]
+    loaded = ["block" if units.thermal else "instance"] if any("load" in node for node in nodes) else []
     besides = {"reached": "lower_bound", "static": "static_drop"} if summary.get("dynamic") else {}
     interval = ["interval"] if _interval(units, net, net) else []
-    for node in net["worst_nodes"][:count]:
-        place = f"{node['layer']} ({node['x'] * scale:.8g}, {node['y'] * scale:.8g}){suffix}" if "x" in node else "-"
-        drop, within = _total(node), "within" if _open_doubts(summary) else "PASS"
+    for node in nodes:
+        place = [*(node.get("load", "-") for _ in loaded), location(summary, node)]
+        drop, within = _total(node), "within" if open_doubts(summary) else "PASS"
         standing = drop - node["worst_drop"]
         lowest = node.get("drop_low", node.get("lower_bound", node["worst_drop"]) + standing)
         judged = ["-", "-"]
@@ -184,8 +225,10 @@ def worst_nodes_table(summary: Summary, net: Summary, count: int) -> Table:
             ]
         beside = [units.level(node[key] + standing, base_of(net)) for key in besides.values()]
         beside += [_interval(units, node, net) or "-" for _ in interval]
-        rows.append([node["node"], place, units.level(drop, base_of(net)), *beside, *judged])
-    return Table(["worst node", "location", units.quantity, *besides, *interval, "margin", "verdict"], rows)
+        rows.append([node["node"], *place, units.level(drop, base_of(net)), *beside, *judged])
+    head = ["worst node", *loaded, "location", units.quantity, *besides, *interval, "margin", "verdict"]
+    width = len(head) - 2 * (limit is None)
+    return Table(head[:width], [row[:width] for row in rows], 0, [target(node, net["name"]) for node in nodes])
 
 
 def budgets_table(summary: Summary, net: Summary, count: int) -> Table:
@@ -207,18 +250,19 @@ def blocks_table(summary: Summary, count: int) -> Table:
     rows = [
         [
             block["name"],
-            str(block["layer"]),
+            layer_title(summary, f"t{block['layer']}"),
             *(units.level(block[key], ambient) for key in ("hottest_rise", "mean_rise")),
         ]
         for block in blocks[:count]
     ]
-    return Table(["block", "layer", "hottest cell", "block mean"], rows, len(blocks[count:]))
+    targets: list[Summary | None] = [{"find": block["hottest_cell"]} for block in blocks[:count]]
+    return Table(["block", "layer", "hottest cell", "block mean"], rows, len(blocks[count:]), targets)
 
 
 def baseline_line(summary: Summary) -> str | None:
     if not (baseline := summary.get("baseline")):
         return None
-    line = f"Baseline: {baseline['changed']:,} of {baseline['compared']:,} nodes are past the tolerance"
+    line = f"Baseline: {baseline['changed']:,} of {counted(baseline['compared'], 'node')} past the tolerance"
     if baseline["changed"]:
         line += f", most of all {baseline['worst_node']} by {units_of(summary).difference(baseline['worst_change'])}"
     return line

@@ -16,19 +16,20 @@ from sfsgl_cli.formats.results.summary import Summary
 from sfsgl_cli.formats.text import readable
 from sfsgl_cli.model.arrays import Vector
 from sfsgl_cli.model.quantity import seconds
-from sfsgl_cli.report import tables
+from sfsgl_cli.report import guidance, tables
 from sfsgl_cli.report.tables import Table
 from sfsgl_cli.report.units import Units, percent
+from sfsgl_cli.report.wrapping import width_of, wrapped
 from sfsgl_cli.runtime.errors import counted
 
 _STYLES = {"PASS": "bold green", "FAIL": "bold red", "INCONCLUSIVE": "bold yellow", "ERROR": "bold red"}
 _SHOWN = 5
+_ANY_WIDTH, _GUTTER = 1 << 20, 3
 _OPEN = 0.02
 """A suspect that has less than this share of its conductance left is called open."""
 
 
-def _console() -> Console:
-    width = None if sys.stdout.isatty() else 240
+def _console(width: int = _ANY_WIDTH) -> Console:
     plain: dict[str, Any] = {"color_system": None} if os.environ.get("NO_COLOR") else {}
     return Console(width=width, highlight=False, markup=False, emoji=False, **plain)
 
@@ -41,38 +42,57 @@ def _text(line: str) -> Text:
 def print_lines(*lines: str | None) -> None:
     for line in lines:
         if line is not None:
-            _console().print(_text(line), soft_wrap=True)
+            text = _text(line)
+            _console().print(Text(wrapped(text.plain, sys.stdout), text.style), soft_wrap=True)
 
 
 def print_table(table: Table) -> None:
+    """No cell is split. A table that is too wide for the terminal comes in parts, each with its first column."""
     if not table.rows:
         return
-    drawn = RichTable(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
-    for name in table.head:
-        drawn.add_column(_text(name), overflow="fold")
-    for row in table.rows:
-        drawn.add_row(*map(_text, row))
-    console = _console()
-    console.print()
-    console.print(drawn)
+    for columns in _column_groups(table, width_of(sys.stdout) or _ANY_WIDTH):
+        drawn = RichTable(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+        for column in columns:
+            drawn.add_column(_text(table.head[column]), no_wrap=True)
+        for row in table.rows:
+            drawn.add_row(*(_text(row[column]) for column in columns))
+        _console().print()
+        _console().print(drawn)
     print_lines(f"... and {table.more:,} more" if table.more else None)
 
 
+def _column_groups(table: Table, width: int) -> list[list[int]]:
+    """The first column is left out of a part that it would make too wide."""
+    widths = [max(_text(cell).cell_len for cell in column) + _GUTTER for column in zip(table.head, *table.rows)]
+    groups = [[0]]
+    for column in range(1, len(widths)):
+        if sum(widths[own] for own in [*groups[-1], column]) > width + _GUTTER:
+            groups.append([0] if widths[0] + widths[column] <= width + _GUTTER else [])
+        groups[-1].append(column)
+    return groups
+
+
 def print_verification(summary: Summary) -> None:
-    for net in summary["nets"]:
-        print_lines(*tables.net_lines(summary, net))
+    for number, net in enumerate(summary["nets"]):
+        print_lines("" if number else None, *tables.net_lines(summary, net))
+        if net.get("verdict") == "fail":
+            print_lines(guidance.causes_line(summary, net, _SHOWN - 1))
         print_table(tables.worst_nodes_table(summary, net, _SHOWN))
+        if net.get("verdict") == "fail":
+            print_table(guidance.resistors_table(summary, net, "cheapest", _SHOWN))
         print_table(tables.budgets_table(summary, net, _SHOWN))
-        print_lines("")
-    if summary.get("blocks"):
-        print_table(tables.blocks_table(summary, _SHOWN))
-        print_lines("")
+    has_instances = any(load["instance"] for load in summary.get("worst_loads", ()))
+    of_loads = [guidance.loads_table(summary, _SHOWN)] if has_instances else []
+    for table in (tables.blocks_table(summary, _SHOWN), *of_loads, guidance.currents_table(summary)):
+        print_table(table)
     print_lines(
+        "",
         tables.edges_line(summary),
         tables.rail_line(summary),
         tables.baseline_line(summary),
         tables.estimate_line(summary),
         *tables.caveat_lines(summary),
+        *(guidance.next_steps(summary) if summary.get("verdict") == "fail" else ()),
         tables.verdict_line(summary),
     )
 
@@ -120,11 +140,11 @@ def print_learning(output: Path, report: dict[str, Any]) -> None:
 def _print_log_fit(output: Path, report: dict[str, Any]) -> None:
     log = report["log"]
     units, sensors = Units(log["unit"] == "K"), log["sensors"]
-    hidden = "" if log["hidden_nodes"] is None else f", {log['hidden_nodes']} hidden node(s)"
+    hidden = "" if log["hidden_nodes"] is None else f", {counted(log['hidden_nodes'], 'hidden node')}"
     level = f"ambient {units.level(0, log['level'])}" if units.thermal else f"supply {units.difference(log['level'])}"
     paces = ", ".join(seconds(float(f"{pace:.2g}")) for pace in log["time_constants"][::-1][: 2 * _SHOWN])
     print_lines(
-        f"Wrote {output}: {len(sensors):,} sensor(s){hidden}, {report['loads']:,} load(s); {level}",
+        f"Wrote {output}: {counted(len(sensors), 'sensor')}{hidden}, {counted(report['loads'], 'load')}; {level}",
         f"Slowest time constants: {paces}" if paces else None,
         f"Held-out error: {percent(report['holdout_error'])} of the readings' swing, on {log['held_out']:,} of "
         f"{log['rows']:,} rows" + ("" if report["fit_for_signoff"] else "; not fit for sign-off"),
@@ -136,10 +156,10 @@ def _print_log_fit(output: Path, report: dict[str, Any]) -> None:
 
 def _print_static_fit(output: Path, report: dict[str, Any]) -> None:
     error, thinning = report["holdout_error"], report["thinning"]
-    sizes = "{nodes:,} nodes, {edges:,} edges, {pads:,} pads, {loads:,} loads; density {density:.3f}".format(**report)
+    sizes = ", ".join(counted(report[f"{thing}s"], thing) for thing in ("node", "edge", "pad", "load"))
     levels = ", ".join(f"{count:,}" for count in report["level_nodes"])
     print_lines(
-        f"Wrote {output}: {sizes}",
+        f"Wrote {output}: {sizes}; density {report['density']:.3f}",
         f"Levels: {report['levels']} ({levels} nodes); unsettled nodes: {report['unsettled']:,}" if levels else None,
         f"Estimated noise: {percent(report['noise'])}" if report["noise"] > 1e-9 else None,
         thinning
@@ -165,7 +185,7 @@ def _suspects_table(suspects: list[dict[str, Any]], count: int) -> Table:
 def print_sensors(output: Path, names: list[str], present: int, mean: Vector, worst: Vector) -> None:
     """The half-widths have an entry for no new sensor, and then one for each."""
     beside = f", beside the {present:,} that the model has" if present else ""
-    print_lines(f"Wrote {output}: {len(names):,} sensor(s), best first{beside}")
+    print_lines(f"Wrote {output}: {counted(len(names), 'sensor')}, best first{beside}")
     rows = [
         [f"{present + count:,}", name, percent(mean[count]), percent(worst[count])]
         for count, name in enumerate(["-", *names])
@@ -175,14 +195,17 @@ def print_sensors(output: Path, names: list[str], present: int, mean: Vector, wo
 
 def print_comparison(figures: dict[str, Any]) -> None:
     rows = [
-        [f"Err(λ), {figures['eigenvalues']} eigenvalues", f"{figures['err_lambda']:.3g}"],
-        [f"Err(R), {figures['pairs']} pairs", f"{figures['err_r']:.3g}"],
+        [f"Err(λ), {counted(figures['eigenvalues'], 'eigenvalue')}", f"{figures['err_lambda']:.3g}"],
+        [f"Err(R), {counted(figures['pairs'], 'pair')}", f"{figures['err_r']:.3g}"],
         ["density, model (reference)", f"{figures['density']:.3f} ({figures['reference_density']:.3f})"],
         ["nodes, model (reference)", f"{figures['nodes']:,} ({figures['reference_nodes']:,})"],
     ]
     if figures["drop_nodes"]:
         rows.append(
-            [f"worst-case drops at {figures['drop_nodes']:,} nodes, mean error", percent(figures["drop_error_mean"])]
+            [
+                f"worst-case drops at {counted(figures['drop_nodes'], 'node')}, mean error",
+                percent(figures["drop_error_mean"]),
+            ]
         )
         rows.append(["worst-case drops, largest error", percent(figures["drop_error_max"])])
     print_table(Table(["measure", "value"], rows))
@@ -202,6 +225,7 @@ def print_replay(figures: dict[str, Any]) -> None:
 
 
 def print_job(results: list[dict[str, Any]]) -> None:
+    """Results that the terminal has no room for come as lines, before the table."""
     rows = [
         [
             case["name"],
@@ -211,4 +235,8 @@ def print_job(results: list[dict[str, Any]]) -> None:
         ]
         for case in results
     ]
-    print_table(Table(["case", "verdict", "time", "result"], rows))
+    table, width = Table(["case", "verdict", "time", "result"], rows), width_of(sys.stdout)
+    if width and len(_column_groups(table, width)) > 1:
+        print_lines(*(f"{name}: {detail}" for name, _, _, detail in rows))
+        table = Table(table.head[:-1], [row[:-1] for row in rows])
+    print_table(table)

@@ -18,6 +18,14 @@ class Units:
     def quantity(self) -> str:
         return "temperature" if self.thermal else "drop"
 
+    @property
+    def symbol(self) -> str:
+        return "°C" if self.thermal else "V"
+
+    def zero(self, supply: float) -> float:
+        """What no drop, or no rise, is in that unit."""
+        return supply - ZERO_CELSIUS if self.thermal else 0.0
+
     def difference(self, value: float) -> str:
         return f"{value:.5g} K" if self.thermal else engineering(value, "V")
 

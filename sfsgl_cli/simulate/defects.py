@@ -12,7 +12,7 @@ from sfsgl_cli.model.arrays import Index, Vector
 from sfsgl_cli.model.conductances import ROLES, Conductances
 from sfsgl_cli.model.grid import Grid
 from sfsgl_cli.model.names import Names
-from sfsgl_cli.runtime.errors import InputError, excerpt
+from sfsgl_cli.runtime.errors import InputError, counted, excerpt
 from sfsgl_cli.runtime.findings import report
 
 OPEN, VOIDED = 1e6, 10.0
@@ -85,7 +85,7 @@ class _Damage:
         count = max(request.count, math.ceil(_BUSIEST * len(among)))
         busiest = among[np.argsort(-np.round(self.flow[among] / (self.flow.max() or 1), 9), kind="stable")[:count]]
         if not len(sound := busiest[self.factors[busiest] == 1]):
-            raise InputError(f"--defects: {self.grid.origin} has no place for {request.count:,} {request.what}(s).")
+            raise InputError(f"--defects: {self.grid.origin} has no place for {counted(request.count, request.what)}.")
         return self.rng.permutation(sound)
 
     def _one_of_kind(self, request: Request) -> int:

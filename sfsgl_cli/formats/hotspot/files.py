@@ -11,7 +11,7 @@ from sfsgl_cli.formats.foreign import refuse_if_foreign
 from sfsgl_cli.formats.text import content_lines, differ, path_of, read_utf8
 from sfsgl_cli.model.arrays import Matrix
 from sfsgl_cli.model.thermal import Block
-from sfsgl_cli.runtime.errors import InputError, Problems, excerpt, suggestion
+from sfsgl_cli.runtime.errors import InputError, Problems, counted, excerpt, suggestion
 from sfsgl_cli.runtime.findings import report
 
 ROUNDING = 2e-4
@@ -143,8 +143,9 @@ def _check_overlaps(plan: Floorplan, low: Matrix, high: Matrix) -> None:
         report(
             "blocks-overlap",
             f"{plan.path}:{plan.lines[b]}",
-            f"block {plan.blocks[b].name} overlaps {plan.blocks[a].name} (line {plan.lines[a]}; {overlaps:,} such "
-            "pair(s) in all). As in HotSpot, their powers add. The columns are width, height, left and bottom.",
+            f"block {plan.blocks[b].name} overlaps {plan.blocks[a].name} (line {plan.lines[a]}; "
+            f"{counted(overlaps, 'such pair')} in all). As in HotSpot, their powers add. "
+            "The columns are width, height, left and bottom.",
         )
 
 
@@ -191,7 +192,7 @@ def read_trace_and_order(path: Path, blocks: list[str]) -> tuple[Matrix, tuple[i
         words, where = text.split(), f"{path}:{line}"
         try:
             if len(words) != len(names):
-                raise InputError(f"{where}: there are {len(words)} values for {len(names)} blocks.")
+                raise InputError(f"{where}: it has {counted(len(words), 'value')} for {counted(len(names), 'block')}.")
             rows.append([number(word, where, f"the power of {name}", 0.0) for word, name in zip(words, names)])
         except InputError as error:
             problems.add(str(error))

@@ -17,7 +17,7 @@ from sfsgl_cli.simulate.stack import Stack
 def write_steady(path: Path, solution: Solution) -> None:
     """`F.grid.steady` has every cell, in the form of version 7; any other `F.steady` has the blocks."""
     design = solution.grid.design
-    die = design.thermal.die if design.thermal else None
+    die = design.die
     names = [name for layer in range(die.layer_count) for name in die.cell_names(layer)] if die else []
     found = design.names.find(Names.of(names + rim_names(die) if die else []))
     if die is None or np.any(found < 0):

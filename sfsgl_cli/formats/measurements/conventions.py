@@ -14,7 +14,7 @@ from sfsgl_cli.model.names import Names
 from sfsgl_cli.model.netlist import Loads
 from sfsgl_cli.model.rewire import unused_name
 from sfsgl_cli.model.thermal import ZERO_CELSIUS, Thermal
-from sfsgl_cli.runtime.errors import InputError, some
+from sfsgl_cli.runtime.errors import InputError, counted, some
 from sfsgl_cli.runtime.findings import report
 
 CHANGE_WORDS = {"change", "changes", "delta", "δ", "δv", "δt", "rise", "drop", "drops"}
@@ -199,7 +199,7 @@ def _injected(drives: Readings, values: Matrix, given: Conventions, design: Desi
                 report(
                     "loads-unlisted",
                     drives.where,
-                    f"{len(design.loads) - len(loads):,} loads are not listed; taken as off.",
+                    f"{counted(len(design.loads) - len(loads), 'load is', 'loads are')} not listed; taken as off.",
                 )
             injection = design.injection[:, loads].tocsr()
             nodes = np.flatnonzero(np.diff(injection.indptr))

@@ -41,12 +41,12 @@ def _place(design: Design, name: int) -> Entry:
 
 def _load_at(design: Design, name: int) -> Entry:
     """The instance, or the floorplan's block, that loads this name's node most."""
-    if design.loads.pins is None and not (design.thermal and design.thermal.die):
+    if design.loads.pins is None and not design.die:
         return {}
     here = abs(design.injection[[design.node[name]]]).tocoo()
     if not here.nnz:
         return {}
-    return {"load": design.loads.label(here.col[np.argmax(here.data * design.loads.peak[here.col])])}
+    return {"load": design.loads.labels[here.col[np.argmax(here.data * design.loads.peak[here.col])]]}
 
 
 def worst_loads(result: Verification) -> list[Entry]:

@@ -57,6 +57,8 @@ def summarise(result: Verification, inputs: dict[str, str] | None = None, warnin
         "sensors_only": estimate is not None and estimate.is_lumped,
         "worst_loads": worst_loads(result),
     }
+    if design.die:
+        summary["layer_titles"] = design.die.layer_titles
     if design.thermal:
         summary["blocks"] = [
             {**asdict(block), **_temperatures(design.thermal.ambient + block.hottest_rise)} for block in result.blocks

@@ -30,7 +30,7 @@ class BlockTrace:
 
     def __init__(self, path: Path, grid: Grid, began: float) -> None:
         design = grid.design
-        die = design.thermal.die if design.thermal else None
+        die = design.die
         blocks = die.powered_blocks() if die else []
         self._layers = sorted({layer for layer, _, _ in blocks})
         self.names = design.names.find(Names.of(name for k in self._layers if die for name in die.cell_names(k)))

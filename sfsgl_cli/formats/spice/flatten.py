@@ -15,7 +15,7 @@ from sfsgl_cli.formats.spice.syntax import Card, Remark, multiplier, split_card
 from sfsgl_cli.formats.spice.timed import Coupling, TimedCards
 from sfsgl_cli.model.arrays import Bytes, Index, Vector, runs
 from sfsgl_cli.model.names import Names
-from sfsgl_cli.runtime.errors import InputError, excerpt
+from sfsgl_cli.runtime.errors import InputError, counted, excerpt
 from sfsgl_cli.runtime.findings import report
 from sfsgl_cli.runtime.limits import enforce, require_memory
 
@@ -115,7 +115,8 @@ class _Flattener:
             if called is None:
                 raise CardError(f"there is no .subckt named {excerpt(words[-1])}")
             if len(called.ports) != len(words) - 1:
-                raise CardError(f"it has {len(words) - 1} nodes, and {called.name} has {len(called.ports)} ports")
+                nodes, ports = counted(len(words) - 1, "node"), counted(len(called.ports), "port")
+                raise CardError(f"it has {nodes}, and {called.name} has {ports}")
         except CardError as error:
             self._complain(item, error)
             return None

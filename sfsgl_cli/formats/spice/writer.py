@@ -22,6 +22,7 @@ from sfsgl_cli.model.grid import Grid
 from sfsgl_cli.model.names import Names
 from sfsgl_cli.model.netlist import GROUND, Branches, Loads
 from sfsgl_cli.model.waveform import PULSE, Waveform
+from sfsgl_cli.runtime.errors import counted
 from sfsgl_cli.runtime.findings import report
 
 _UNSAFE = re.compile(r"""[^!-~]|[=,(){}'";\\]|//|^\$|^(0|gnd!?|ac)$|(?<![\w.\[])temper(?![\w.])""", re.IGNORECASE)
@@ -53,8 +54,8 @@ def _deck(
         report(
             "respelled-nodes",
             path,
-            f"SPICE cannot spell {len(respelled):,} node name(s), such as '{circuit.names[respelled[0]]}' (written as "
-            f"{nodes[respelled[0]]}). sfsgl reads the true names back from the deck's notes.",
+            f"SPICE cannot spell {counted(len(respelled), 'node name')}, such as '{circuit.names[respelled[0]]}' "
+            f"(written as {nodes[respelled[0]]}). sfsgl reads the true names back from the deck's notes.",
         )
         yield from (node_note(nodes[k], circuit.names[k]) for k in respelled)
     yield from _elements(circuit, nodes, has_own_ties=grid.circuit is not None)

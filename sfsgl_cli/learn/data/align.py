@@ -12,7 +12,7 @@ from sfsgl_cli.model.grid import Design, Grid
 from sfsgl_cli.model.measurements import Measurements
 from sfsgl_cli.model.names import Names
 from sfsgl_cli.model.netlist import Loads
-from sfsgl_cli.runtime.errors import InputError
+from sfsgl_cli.runtime.errors import InputError, counted
 from sfsgl_cli.runtime.findings import report
 
 _OPPOSED = -0.8
@@ -36,7 +36,7 @@ def _currents_at_sensors(measured: Measurements) -> Matrix | None:
     rows, driven = measured.nodes.find(measured.current_nodes), np.nan_to_num(measured.currents).any(axis=1)
     if np.any(unseen := driven & (rows < 0)):
         raise InputError(
-            f"{measured.origin}: currents enter at {unseen.sum():,} nodes that have no voltage reading "
+            f"{measured.origin}: currents enter at {counted(unseen.sum(), 'node')} with no voltage reading "
             f"({listed(measured.current_nodes, unseen)}), so these data cannot determine the grid. Give the design "
             "with --prior, inject only at the sensors, or learn a shape with no scale by --voltages-only."
         )

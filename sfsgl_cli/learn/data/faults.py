@@ -8,7 +8,7 @@ from sfsgl_cli.learn.data.samples import Samples
 from sfsgl_cli.model.arrays import Index, Mask, Matrix
 from sfsgl_cli.model.measurements import Measurements
 from sfsgl_cli.model.names import Names
-from sfsgl_cli.runtime.errors import InputError, some
+from sfsgl_cli.runtime.errors import InputError, counted, some
 from sfsgl_cli.runtime.findings import report
 
 _CLEARLY_NEGATIVE = 0.5
@@ -46,9 +46,7 @@ def usable_measurements(measured: Measurements, complete: bool) -> Measurements:
                     f"{measured.origin}: {found}, which leaves {keep.sum()} whole measurements. Fill them in, or give "
                     "--prior."
                 )
-            report(
-                "readings-missing", measured.origin, f"{found}; the {lost} measurement(s) that lack them are left out."
-            )
+            report("readings-missing", measured.origin, f"{found}; that leaves out {counted(lost, 'measurement')}.")
     return (
         measured if keep.all() else replace(measured, voltages=x[:, keep], currents=None if y is None else y[:, keep])
     )

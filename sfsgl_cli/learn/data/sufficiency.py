@@ -4,7 +4,7 @@ import numpy as np
 from numpy.random import Generator
 
 from sfsgl_cli.learn.data.samples import Samples, row_space
-from sfsgl_cli.runtime.errors import InputError
+from sfsgl_cli.runtime.errors import InputError, counted
 
 _FEWEST = 10
 """Independent measurements. A node's few edges could not be told from other nodes' with fewer."""
@@ -22,7 +22,8 @@ def require_enough(samples: Samples, origin: str) -> None:
     if rank < samples.count and (rank < _FEWEST or is_poorly_excited(samples)):
         raise undetermined(samples, origin)
     if rank < _FEWEST:
-        cause = f"{rank} measurements are too few to determine a grid of {len(samples.x):,} nodes"
+        given = counted(rank, "measurement is", "measurements are")
+        cause = f"{given} too few to determine a grid of {len(samples.x):,} nodes"
         raise InputError(f"{origin}: {cause}. What would help: {BETTER_DATA}.")
 
 

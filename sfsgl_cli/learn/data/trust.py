@@ -15,7 +15,7 @@ from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.model.names import Names
 from sfsgl_cli.model.netlist import Estimate
 from sfsgl_cli.model.trust import TWO_PADS
-from sfsgl_cli.runtime.errors import some
+from sfsgl_cli.runtime.errors import counted, some
 
 _NEARLY_EXACT = 5e-4
 """Below this held-out error, a model serves for workloads although it was learned without any."""
@@ -42,7 +42,7 @@ def caveats_of(estimate: Estimate, graph: Graph, fit: Samples, unsettled: Names 
     if not is_accurate:
         caveats.append(_too_inaccurate(error, has_prior))
     if unsettled and (estimate.noise == 0 or not is_accurate):  # under noise, some nodes miss by chance
-        text = f"{len(unsettled):,} nodes did not settle and keep their best fit: {some(unsettled.tolist())}."
+        text = f"{counted(len(unsettled), 'node')} did not settle; the best fit is kept: {some(unsettled.tolist())}."
         caveats.append(_Caveat(text, bars_sign_off=False))
     if graph.pads.any() and (of_excitation := _of_excitation(graph, fit, error, is_accurate)):
         caveats.append(of_excitation)

@@ -11,7 +11,7 @@ import numpy as np
 from sfsgl_cli.model.arrays import Index, Matrix, Vector
 from sfsgl_cli.model.log import Log, Series
 from sfsgl_cli.model.quantity import seconds
-from sfsgl_cli.runtime.errors import InputError
+from sfsgl_cli.runtime.errors import InputError, counted
 from sfsgl_cli.runtime.findings import report
 
 FEWEST_ROWS = 30
@@ -97,7 +97,7 @@ def timeline_of(log: Log) -> Timeline:
     if len(spans) > 1:
         gap = max(after[0] - before[1] for before, after in pairwise(spans))
         message = (
-            f"the loads have {len(spans) - 1:,} gap(s), of up to {seconds(gap)}. The fit starts afresh after each."
+            f"the loads have {counted(len(spans) - 1, 'gap')}, of up to {seconds(gap)}. The fit restarts after each."
         )
         report("log-gaps", log.origin, message)
     if (left_out := len(read) - counts[longest].sum()) > FEWEST_ROWS:

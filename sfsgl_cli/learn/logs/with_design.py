@@ -92,7 +92,7 @@ def _with_logged_loads(prior: Grid, log: Log, timeline: Timeline) -> tuple[Grid,
     waves = {load: wave for load, wave in loads.waves.items() if load not in driven[is_new]}
     loads = replace(loads, nominal=nominal, peak=peak, waves=waves)
     if (unlisted := int(np.sum(np.delete(peak, driven) > 0))) > 0:
-        report("loads-unlisted", log.origin, f"{unlisted:,} of the design's loads have no column; taken as steady.")
+        report("loads-unlisted", log.origin, f"no column for {unlisted:,} of the design's loads; taken as steady.")
     return replace(prior, design=replace(prior.design, loads=loads)), driven
 
 

@@ -25,7 +25,7 @@ def draft_groups(
     A floorplan's blocks, or with `by_load` any loads, are each a group that may reach its peak.
     """
     names, peak = design.loads.names, design.loads.peak
-    if tiles is None and (by_load or (design.thermal and design.thermal.die)) and len(names) <= FEW_LOADS:
+    if tiles is None and (by_load or design.die) and len(names) <= FEW_LOADS:
         whole, unit = Quantity(1.0, "%"), "W" if design.thermal else "A"
         return [(Group(whole, name, (glob.escape(name),)), f"peak {w:.4g} {unit}") for name, w in zip(names, peak)]
     if tiles is None and design.loads.pins and (groups := _groups_by_instance(design, budget)):

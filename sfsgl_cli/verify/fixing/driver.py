@@ -55,7 +55,7 @@ def find_changes(grid: Grid, constraints: Constraints, allowed: Allowed, progres
 def _check_fixable(grid: Grid, constraints: Constraints, allowed: Allowed) -> None:
     if not constraints.has_limit:
         raise InputError("fix needs a limit on the nodes. Give --limit, or one in the constraints file.")
-    if grid.design.thermal and grid.design.thermal.die:
+    if grid.design.die:
         raise InputError(
             f"{grid.origin}: a floorplan has no wires to widen. 'sfsgl budget' finds the power that passes."
         )

@@ -14,7 +14,7 @@ from sfsgl_cli.model.constraints import Group
 from sfsgl_cli.model.grid import Design
 from sfsgl_cli.model.names import Names
 from sfsgl_cli.model.places import load_centres, tile_of
-from sfsgl_cli.runtime.errors import InputError, excerpt, some
+from sfsgl_cli.runtime.errors import InputError, counted, excerpt, some
 from sfsgl_cli.runtime.findings import report
 
 
@@ -93,7 +93,7 @@ class GroupSelector:
         if self._centres is None or self._centres[0] is not reach:
             self._centres = reach, load_centres(self.design, reach[:, loads])
             if 0 < (unplaced := int(np.isnan(self._centres[1][:, 0]).sum())) < len(loads):
-                message = f"{unplaced:,} loads have no coordinates, so no region or tile holds them."
+                message = f"no region or tile holds the {counted(unplaced, 'load')} with no coordinates."
                 report("no-coordinates", group.where, message)
         centres, (across, up) = self._centres[1], group.tiles or (1, 1)
         tiles = tile_of(centres, across, up, self._frame)

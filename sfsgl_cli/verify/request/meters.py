@@ -9,6 +9,7 @@ from sfsgl_cli.model.arrays import Vector
 from sfsgl_cli.model.constraints import Constraints, Sustained
 from sfsgl_cli.model.dynamics import Run
 from sfsgl_cli.model.grid import Design
+from sfsgl_cli.runtime.errors import counted
 from sfsgl_cli.runtime.findings import report
 from sfsgl_cli.verify.request.amounts import budget_of
 from sfsgl_cli.verify.request.budgets import Meters, Net
@@ -26,7 +27,7 @@ def duties_of(design: Design, constraints: Constraints, run: Run) -> tuple[Vecto
     rates, windows = own_duties(loads, run, duty.over)
     is_free = ~(rates < loads.peak) | np.isnan(windows)
     if count := int(np.sum(is_free & (loads.peak > 0))):
-        message = f"{count:,} load(s) have no waveform that gives them a duty, and may stay at their peaks."
+        message = f"{counted(count, 'load')} may stay at peak, for lack of a waveform that gives a duty."
         if is_free.all():
             report("unused-setting", duty.where, message)
         else:

@@ -37,7 +37,7 @@ def advice_for(parts: Parts, batches: Batches, found: NetResult, unloaded: Vecto
 class _Ranking:
     def __init__(self, parts: Parts, cards: Index, caused: Vector, drop: float) -> None:
         self.parts, self.cards, self.caused, self.drop = parts, cards, caused, drop
-        self.is_floorplan = bool(parts.design.thermal and parts.design.thermal.die)
+        self.is_floorplan = bool(parts.design.die)
         can_widen = (parts.kind[cards] != OTHER) & (not self.is_floorplan)
         self.costs = np.where(can_widen, parts.cost[cards] / (parts.metal.sum() or 1.0), np.nan)
         """As shares of the grid's metal."""

@@ -105,7 +105,7 @@ def _probes(grid: Grid, edges: Edges) -> Sparse:
 
 def _lengths_in_mm(grid: Grid, edges: Edges) -> Vector:
     """Between the centres of cells. A cell's node is at its top face, so layers are their thickness apart."""
-    die = grid.design.thermal.die if grid.design.thermal else None
+    die = grid.design.die
     if die is None:
         return np.full(len(edges.kind), np.nan)
     places = places_of(grid.design)

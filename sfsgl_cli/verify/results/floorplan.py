@@ -26,7 +26,7 @@ def has_cheap_gradients(grid: Grid, nets: list[Net]) -> bool:
 def block_results(
     design: Design, batches: Sharded, upper: Vector, closeness: Closeness | None = None
 ) -> list[BlockResult]:
-    die = design.thermal.die if design.thermal else None
+    die = design.die
     if die is None or not batches.net.nodes.all() or not (blocks := die.powered_blocks()):
         return []
     shares = die.block_shares()

@@ -11,7 +11,7 @@ from sfsgl_cli.model.grid import Grid
 from sfsgl_cli.model.results import Interval, NetResult, Verification
 from sfsgl_cli.model.rewire import with_wires
 from sfsgl_cli.model.uncertainty import DRAWS, EXACT, UNTHINNED, normal_reach
-from sfsgl_cli.runtime.errors import some
+from sfsgl_cli.runtime.errors import counted, some
 from sfsgl_cli.runtime.findings import report, withheld
 from sfsgl_cli.runtime.progress import Progress
 from sfsgl_cli.verify.results.margins import drop_unit
@@ -149,7 +149,7 @@ def check_limits(result: Verification) -> None:
             "limit-in-interval",
             result.grid.origin,
             f"the limit of net {net.name}, {net.limit:.4g} {unit}, lies within the interval of its worst case, "
-            f"{net.lowest:.4g} to {net.highest:.4g} {unit}. In doubt: {len(doubted):,} node(s), "
+            f"{net.lowest:.4g} to {net.highest:.4g} {unit}. In doubt: {counted(len(doubted), 'node')}, "
             f"{some(design.names.take(doubted).tolist())}. {_cure(result.grid, places)}",
         )
 

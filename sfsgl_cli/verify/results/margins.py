@@ -75,7 +75,7 @@ def with_finer_cells(result: Verification, verify: Callable[[Grid], Verification
     static ones are compared.
     """
     grid, margin, findings = result.grid, least_margin(result), result.findings
-    die = grid.design.thermal.die if grid.design.thermal else None
+    die = grid.design.die
     if die is None or grid.regrid is None or margin is None or not 0 <= margin < _hidden(findings):
         return findings
     factor, coarse = 2, (result.static or result).nets[0].total_drop

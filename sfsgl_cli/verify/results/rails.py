@@ -63,7 +63,7 @@ def _against_net_limits(
         report(
             "rail-over-limit",
             grid.origin,
-            f"load {design.loads.label(loads[most])} can lose up to {1e3 * losses.upper[most]:.5g} mV between its two "
+            f"load {design.loads.labels[loads[most]]} can lose up to {1e3 * losses.upper[most]:.5g} mV between its two "
             f"nets, which is over the limit of {1e3 * allowed[most]:.5g} mV for one net."
             + f" So can {len(over) - 1:,} more."
             * (len(over) > 1),
@@ -86,7 +86,7 @@ def judge_rails(result: Verification, pairs: Pairs, losses: Losses, limits: Vect
     violations, nearest = int(np.sum(low > limits)), int(np.argmax(high - limits))
     if not violations and high[nearest] > limits[nearest]:
         message = (
-            f"load {grid.design.loads.label(pairs.loads[nearest, 0])} loses between {max(low[nearest], 0):.4g} and "
+            f"load {grid.design.loads.labels[pairs.loads[nearest, 0]]} loses between {max(low[nearest], 0):.4g} and "
             f"{high[nearest]:.4g} V from rail to rail, and the limit of {limits[nearest]:.4g} V lies in between."
         )
         if result.is_dynamic:
@@ -104,7 +104,7 @@ def count_unpaired(grid: Grid, pairs: Pairs, has_limit: bool, is_asked: bool) ->
     is_alone[pairs.loads] = False
     alone = np.flatnonzero(is_alone)
     if len(alone) and is_asked:
-        listed = some([loads.label(load) for load in alone])
+        listed = some([loads.labels[load] for load in alone])
         message = f"no other half was found for {counted(len(alone), 'load')}, so no rail drop is known: {listed}."
         if has_limit:
             report("rail-unchecked", grid.origin, message)

@@ -1,0 +1,133 @@
+"""What to do about a result, as lines and tables of text: its causes, its worst loads, and the next step."""
+
+import re
+
+from sfsgl_cli.formats.results.summary import Summary
+from sfsgl_cli.model.quantity import engineering
+from sfsgl_cli.report import tables
+from sfsgl_cli.report.tables import Table
+from sfsgl_cli.report.units import percent
+
+_LEAST_SHARE = 0.0005
+"""Of the worst drop. A layer that causes less is not listed."""
+_SUSPECT = re.compile(r"[:,] (pad|via|wire|void) (\S+?)(?=, | and \d|\.$)")
+"""In the finding that a model inherits from its fit."""
+
+
+def next_steps(summary: Summary) -> list[str]:
+    codes = list(dict.fromkeys(finding.code for finding in tables.open_doubts(summary)))
+    if summary["verdict"] == "fail":
+        steps = _cures(summary)
+    elif summary["verdict"] == "inconclusive":
+        steps = [f"settle each doubt as its message says ({', '.join(codes)}), or waive one that you have looked into."]
+    elif summary["verdict"] == "none":
+        steps = ["give a --limit, to get a verdict."]
+    elif any(finding["code"] == "static-check" for finding in summary["findings"]):
+        steps = ["this holds for steady loads. Verify with --dynamic, for loads that switch."]
+    else:
+        steps = []
+    return [f"Next: {step}" for step in steps]
+
+
+def _cures(summary: Summary) -> list[str]:
+    steps, rail, edges = [], summary["rail"] or {}, summary["edges"] or {}
+    if any(net["verdict"] == "fail" for net in summary["nets"]):
+        if summary["dynamic"]:
+            cure = "cool the chip better" if summary["domain"] == "thermal" else "add decoupling"
+            steps.append(f"{cure}, or let 'sfsgl budget --dynamic' find the largest total that passes.")
+        elif summary["domain"] == "thermal" or summary["estimate"]:
+            steps.append("'sfsgl budget', with these budgets and this limit, finds the largest total that passes.")
+        else:
+            steps.append("'sfsgl fix', with these budgets and this limit, finds the wires to widen.")
+    if rail.get("violations"):
+        steps.append("share the rail limit between the two nets, and give 'sfsgl fix' a limit for each.")
+    if edges.get("violations"):
+        steps.append("relieve the edges that are over their limits. edges.csv marks them.")
+    if summary.get("baseline", {}).get("changed"):
+        steps.append("look at the nodes in regressions.csv, and make a new baseline if the change was meant.")
+    return steps
+
+
+def advice_title(summary: Summary, net: Summary) -> str:
+    what = "static " * summary["dynamic"] + ("rise" if summary["domain"] == "thermal" else "drop")
+    return f"What causes the {what} at {net['advice']['node']}" if net["advice"] else ""
+
+
+def _part_name(summary: Summary, cause: Summary) -> str:
+    if "layer_titles" not in summary:
+        return f"{cause['layer']} {cause['kind']}s".strip()
+    if cause["kind"] in ("pad", "resistor"):
+        return "to the air" if cause["kind"] == "pad" else "beyond the die's edge"
+    titles = [tables.layer_title(summary, layer) for layer in cause["layer"].split("-")]
+    return f"along the {titles[0]}" if len(titles) == 1 else f"from {titles[0]} to {titles[1]}"
+
+
+def _layers(summary: Summary, net: Summary) -> list[Summary]:
+    """Those that matter. All that lies beyond a floorplan's edge counts as one."""
+    merged: dict[str, Summary] = {}
+    for cause in net["advice"]["layers"] if net["advice"] else ():
+        own = merged.setdefault(_part_name(summary, cause), cause | {"drop_caused": 0.0, "share": 0.0})
+        own |= {key: own[key] + cause[key] for key in ("drop_caused", "share")}
+    causes = [cause | {"name": name} for name, cause in merged.items() if abs(cause["share"]) >= _LEAST_SHARE]
+    return sorted(causes, key=lambda cause: -cause["share"])
+
+
+def causes_line(summary: Summary, net: Summary, count: int) -> str | None:
+    shares = [f"{cause['name']} {cause['share']:.0%}" for cause in _layers(summary, net)[:count]]
+    return f"{advice_title(summary, net)}: {', '.join(shares)}" if shares else None
+
+
+def _gain(cause: Summary) -> str:
+    gain = cause["saved_per_metal"]
+    return "-" if gain is None else f"{gain:,.0f}" if abs(gain) >= 100 else f"{gain:.3g}"
+
+
+def layers_table(summary: Summary, net: Summary, count: int) -> Table:
+    units, causes = tables.units_of(summary), _layers(summary, net)
+    rows = [
+        [cause["name"], units.rough(cause["drop_caused"]), percent(cause["share"]), _gain(cause)] for cause in causes
+    ]
+    width = 3 if "layer_titles" in summary else 4
+    head = ["part", "causes", "share", "% saved per % metal"]
+    return Table(head[:width], [row[:width] for row in rows[:count]], len(rows[count:]))
+
+
+def resistors_table(summary: Summary, net: Summary, ranking: str, count: int) -> Table:
+    units, causes = tables.units_of(summary), net["advice"][ranking][:count] if net["advice"] else []
+    rows = [
+        [cause["name"], cause["kind"], tables.location(summary, cause), units.rough(cause["drop_caused"]), _gain(cause)]
+        for cause in causes
+    ]
+    head = ["resistor", "kind", "location", "causes", "% saved per % metal"]
+    return Table(head, rows, 0, [tables.target(cause, net["name"]) for cause in causes])
+
+
+def loads_table(summary: Summary, count: int) -> Table:
+    """A floorplan has its table of blocks instead."""
+    units, loads = tables.units_of(summary), summary["worst_loads"][:count] if summary["domain"] == "power" else []
+    width = 5 if summary["rail"] else 4
+    rows = [
+        [
+            *(load["instance"] or load["load"], load["net"], tables.location(summary, load)),
+            *(units.difference(load[key]) if load[key] is not None else "-" for key in ("total_drop", "rail_drop")),
+        ][:width]
+        for load in loads
+    ]
+    head = ["load", "net", "location", "drop", "rail to rail"][:width]
+    return Table(head, rows, 0, [tables.target(load, load["net"]) for load in loads])
+
+
+def currents_table(summary: Summary) -> Table:
+    layers, rows = (summary["edges"] or {}).get("layers", []), []
+    for layer in layers:
+        limit = "-" if layer["limit"] is None else engineering(layer["limit"], "A")
+        worst = engineering(layer["worst"], "A"), layer["worst_edge"]
+        rows.append([layer["layer"], f"{layer['checked']:,}", *worst, limit, f"{layer['violations']:,}"])
+    head = ["layer", "edges", "worst current", "at", "limit", "over it"]
+    return Table(head, rows, 0, [{"find": layer["worst_edge"]} for layer in layers])
+
+
+def suspects_table(summary: Summary) -> Table:
+    messages = [finding["message"] for finding in summary["findings"] if finding["code"] == "defect-suspected"]
+    rows = [[name, kind] for message in messages for kind, name in _SUSPECT.findall(message)]
+    return Table(["resistor", "kind"], rows, 0, [{"find": name} for name, _ in rows])

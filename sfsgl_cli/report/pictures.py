@@ -1,0 +1,85 @@
+"""Which maps are written as PNG files: each net's layers, and its worst load pattern."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from sfsgl_cli.formats.output import file_stem
+from sfsgl_cli.formats.results.summary import Summary
+from sfsgl_cli.model.arrays import Matrix, Vector, runs
+from sfsgl_cli.model.places import Places
+from sfsgl_cli.model.results import Verification
+from sfsgl_cli.report import tables
+from sfsgl_cli.report.drawing import Drawing
+from sfsgl_cli.report.maps import Canvas, draw_map
+from sfsgl_cli.report.units import percent
+
+_MOST_LAYERS = 40
+
+
+def map_pictures(
+    result: Verification, drawing: Drawing, places: Places, summary: Summary
+) -> Iterator[tuple[str, bytes]]:
+    for number in range(len(result.nets)):
+        if np.any((drawing.net == number) & ~np.isnan(drawing.drops)):
+            yield from _NetMaps(result, drawing, places, summary, number).pictures()
+
+
+class _NetMaps:
+    def __init__(self, result: Verification, drawing: Drawing, places: Places, summary: Summary, number: int) -> None:
+        self.design, self.net, self.drawing, self.summary = result.grid.design, result.nets[number], drawing, summary
+        self.units, self.layer_names, self.layer = tables.units_of(summary), places.layers, places.layer[drawing.names]
+        self.points = np.column_stack([places.x[drawing.names], places.y[drawing.names]])
+        self.is_own, die = drawing.net == number, self.design.die
+        frame = np.reshape(die.outline.edges, (2, 2)) if die else self.points[self.is_own]
+        self.canvas = Canvas(frame.min(axis=0), frame.max(axis=0), frame[:0], frame[:0])
+        self.plans = {f"t{k}": plan for k, plan in enumerate(die.floorplans)} if die else {}
+        self.prefix = "" if self.units.thermal else f"Net {self.net.name}, "
+
+    def pictures(self) -> Iterator[tuple[str, bytes]]:
+        is_checked = self.is_own & ~np.isnan(self.drawing.drops)
+        layers, counts = np.unique(self.layer[is_checked], return_counts=True)
+        for layer in layers[np.argsort(-counts, kind="stable")[:_MOST_LAYERS]].tolist():
+            name = f"{file_stem('map', self.net.name, self.layer_names[layer])}.png"
+            yield name, self._layer(layer, is_checked)
+        if picture := self._loads():
+            yield f"{file_stem('loads', self.net.name)}.png", picture
+
+    def _layer(self, layer: int, is_checked: Vector) -> bytes:
+        drawing, net, name = self.drawing, self.net, self.layer_names[layer]
+        here = is_checked & (self.layer == layer)
+        is_worst = here & (self.design.node[drawing.names] == self.design.node[net.worst_names[0]])
+        canvas = replace(
+            self.canvas, pads=self.points[drawing.pads[here[drawing.pads]]], worst=self.points[is_worst][:1]
+        )
+        wires = np.flatnonzero(here[drawing.wires.first] & here[drawing.wires.second])
+        values = np.column_stack([self.points, drawing.drops])
+        along = _along(values[drawing.wires.first[wires]], values[drawing.wires.second[wires]], canvas.pitch)
+        values = np.vstack([values[here], along])
+        raster = canvas.raster(
+            values[:, :2], values[:, 2], fills=not len(drawing.wires) or not self.summary["all_nodes"]
+        )
+        title = f"{self.prefix}{tables.layer_title(self.summary, name)}: worst {self.units.quantity}"
+        scale = float(drawing.drops[is_checked].min()), float(drawing.drops[is_checked].max())
+        outlines = self.plans.get(name, ())
+        return draw_map(
+            canvas, title, raster, scale, lambda drop: self.units.level(drop, net.supply), net.limit, outlines
+        )
+
+    def _loads(self) -> bytes | None:
+        loads, pattern, names = self.design.loads, np.abs(self.net.pattern), self.drawing.names
+        used, peak = ((abs(loads.spread) @ values)[names] for values in (pattern, np.maximum(loads.peak, pattern)))
+        if not np.any(is_loaded := self.is_own & (peak > 0)):
+            return None
+        raster = self.canvas.raster(self.points[is_loaded], used[is_loaded] / peak[is_loaded])
+        title = f"{self.prefix}loads in the worst case, share of peak"
+        return draw_map(self.canvas, title, raster, (0, 1), percent, None, self.plans.get("t0", ()))
+
+
+def _along(starts: Matrix, ends: Matrix, pitch: float) -> Matrix:
+    """Rows of x, y and a value, no more than a `pitch` apart, between the two ends of each wire."""
+    counts = (np.abs(ends - starts)[:, :2].max(axis=1) / pitch).astype(np.int64)
+    wire = np.repeat(np.arange(len(counts)), counts)
+    shares = runs(np.ones(len(counts), np.int64), counts) / (counts[wire] + 1)
+    return starts[wire] + shares[:, None] * (ends - starts)[wire]

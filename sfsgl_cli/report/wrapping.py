@@ -1,0 +1,29 @@
+"""Fit lines to a terminal without splitting a name, or a number from its unit."""
+
+import os
+import re
+import textwrap
+from typing import TextIO
+
+_BEFORE_A_UNIT = re.compile(r"(?<=\d) (?=(?:[munp]?[VAWs]|K|C|mm|K/mm|K/W|mV/A)\b)")
+_KEPT_SPACE = "\0"
+
+
+def width_of(stream: TextIO) -> int | None:
+    """None for a file or a pipe, whose lines are left whole."""
+    if not stream.isatty():
+        return None
+    if (given := os.environ.get("COLUMNS", "")).isdigit() and int(given):
+        return int(given)
+    try:
+        return os.get_terminal_size(stream.fileno()).columns or None
+    except OSError:
+        return None
+
+
+def wrapped(text: str, stream: TextIO) -> str:
+    if (width := width_of(stream)) is None:
+        return text
+    wrapper = textwrap.TextWrapper(width, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False)
+    lines = (wrapper.fill(_BEFORE_A_UNIT.sub(_KEPT_SPACE, line)) for line in text.split("\n"))
+    return "\n".join(lines).replace(_KEPT_SPACE, " ")

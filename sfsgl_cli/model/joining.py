@@ -15,7 +15,7 @@ from sfsgl_cli.runtime.errors import InputError
 from sfsgl_cli.runtime.findings import merged
 
 _NODE_MARK, _CARD_MARK = "ground.{}", "{}@ground"
-"""For the ground deck's names, where the power deck has one of them too. A node's place stays at the end."""
+"""For the ground deck's names that the power deck has too. A node's place stays at the end."""
 
 
 def with_ground(power: Grid, ground: Grid) -> Grid:
@@ -67,9 +67,16 @@ def _check(power: Grid, ground: Grid) -> None:
 
 
 def _apart(taken: Names, names: Names, mark: str) -> Names:
-    while np.any(taken.find(names) >= 0):
-        names = Names.of(map(mark.format, names))
-    return names
+    """The names, with those that are taken marked until they are not."""
+    clashes = np.flatnonzero(taken.find(names) >= 0)
+    if not len(clashes):
+        return names
+    marked, every = names.take(clashes), Names.join([taken, names])
+    while np.any(every.find(marked) >= 0):
+        marked = Names.of(map(mark.format, marked))
+    chosen = np.arange(len(names))
+    chosen[clashes] = len(names) + np.arange(len(clashes))
+    return Names.join([names, marked]).take(chosen)
 
 
 def _both(first: Branches, second: Branches) -> Branches:

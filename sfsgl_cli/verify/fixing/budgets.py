@@ -1,6 +1,7 @@
 """Lower the budgets that bind, until the grid passes or they are as low as they may go."""
 
 from dataclasses import replace
+from decimal import ROUND_FLOOR, Decimal, localcontext
 
 import numpy as np
 
@@ -16,24 +17,31 @@ _LONGEST_STEP = 0.1
 """Of a budget. Which ones bind changes as they fall, so they fall in steps."""
 _MOST_STEPS = 100
 _DIGITS = 4
+_WHOLE = Quantity(1.0, "%")
 
 
 def lower_budgets(grid: Grid, constraints: Constraints, least: float, execution: Execution) -> Constraints:
     """None goes below the share `least` of what it was. Where no budget binds, the total is brought down to bind."""
-    given = replace(constraints, total=constraints.total or Quantity(1.0, "%"))
-    shares, lowered = np.ones(len(given.groups) + 1), given
+    budgets = [*(group.budget for group in constraints.groups), constraints.total or _WHOLE]
+    values = np.array([budget.value for budget in budgets])
+    floors = least * values
     for step in range(_MOST_STEPS):
         execution.progress("Lowering budgets", step, 0)
-        watches = watches_of(grid, nets_of(grid, lowered), Execution())
-        factors = [_factors(watch, shares > least) for watch in watches if watch.check(grid) > 0]
-        wanted = np.maximum(shares * np.min([np.ones(len(shares)), *factors], axis=0), least)
-        if np.array_equal(wanted, shares):
+        watches = watches_of(grid, nets_of(grid, _with_values(constraints, budgets, values)), Execution())
+        factors = [_factors(watch, values > floors) for watch in watches if watch.check(grid) > 0]
+        factor = np.min([np.ones(len(values)), *factors], axis=0)
+        wanted = np.where(factor < 1, np.maximum([*map(_rounded_down, values * factor)], floors), values)
+        if np.array_equal(wanted, values):
             break
-        shares = wanted
-        *budgets, total = map(_scaled, [*(group.budget for group in given.groups), given.total], shares.tolist())
-        groups = tuple(replace(group, budget=budget) for group, budget in zip(given.groups, budgets))
-        lowered = replace(given, groups=groups, total=total)
-    return lowered if shares[-1] < 1 else replace(lowered, total=constraints.total)
+        values = wanted
+    lowered = _with_values(constraints, budgets, values)
+    return lowered if values[-1] < budgets[-1].value else replace(lowered, total=constraints.total)
+
+
+def _with_values(constraints: Constraints, budgets: list[Quantity], values: Vector) -> Constraints:
+    *own, total = (replace(budget, value=value) for budget, value in zip(budgets, values.tolist()))
+    groups = tuple(replace(group, budget=budget) for group, budget in zip(constraints.groups, own))
+    return replace(constraints, groups=groups, total=total)
 
 
 def _factors(watch: Watch, may_fall: Vector) -> Vector:
@@ -49,17 +57,14 @@ def _factors(watch: Watch, may_fall: Vector) -> Vector:
     worth = sum_by(np.array(budgets.entries) % len(factors), prices * budgets.caps, len(factors)) * may_fall
     if worth.any():
         factors[worth > 0] = 1 - min(excess / worth.sum(), _LONGEST_STEP)
-    else:
+    elif not prices.any():
         totals = slice(-budgets.totals, None)
         used = np.max(budgets.members[totals] @ pattern / np.maximum(budgets.caps[totals], 1e-300))
         factors[-1] = used * (1 - min(excess / (watch.limits[node] + excess), _LONGEST_STEP))
     return factors
 
 
-def _scaled(budget: Quantity | None, share: float) -> Quantity:
-    """Rounded down."""
-    assert budget is not None
-    if share == 1 or not budget.value:
-        return budget
-    grain = 10.0 ** (np.floor(np.log10(budget.value * share)) + 1 - _DIGITS)
-    return replace(budget, value=float(f"{np.floor(budget.value * share / grain + 1e-9) * grain:.{_DIGITS}g}"))
+def _rounded_down(value: float) -> float:
+    with localcontext() as context:
+        context.prec, context.rounding = _DIGITS, ROUND_FLOOR
+        return float(+Decimal(value))

@@ -55,7 +55,8 @@ class EdgeCheck:
         own = -sp.diags(net.directions) @ design.loads.spread[:, net.loads].T @ sides
         probes, steady = sp.csc_matrix(sp.vstack([probes, own]) if own.nnz else probes), probes.T @ standing
         probes.eliminate_zeros()
-        chosen = np.flatnonzero(np.diff(probes.indptr))
+        if not len(chosen := np.flatnonzero(np.diff(probes.indptr))):
+            return
         unloaded = np.abs((self.probes.T @ design.supply + steady)[chosen])
         found = unloaded + batches.worst(probes[:, chosen], "Solving edges")[0]
         self.worst[chosen] = np.where(self._solved[chosen], np.maximum(self.worst[chosen], found), found)

@@ -23,6 +23,7 @@ NAMES = (
     "intervals",
     "priors",
     "logs",
+    "fix",
     "thermal",
     "reading",
     "cluster",

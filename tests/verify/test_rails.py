@@ -65,6 +65,15 @@ def test_halves_are_paired_by_their_names(sfsgl, halves, options):
     assert rail_drops() == pytest.approx(by_one_lp(power, ground), rel=1e-7)
 
 
+def test_names_that_match_by_chance_pair_nothing_unless_a_limit_asks(sfsgl):
+    power, ground = nets()
+    grid = deck(f"{power.cards('I{}_v'.format)}; {ground.cards(lambda k: f'I{k + 13}_g')}")
+    verify(sfsgl, grid)
+    assert not summary("out").get("rail")
+    verify(sfsgl, grid, "--rail-limit", "10V", status=4)
+    assert "rail-unchecked" in findings("out")
+
+
 def test_a_load_from_net_to_net_is_its_own_pair(sfsgl):
     power, ground = nets()
     wires = [card for net in (power, ground) for card in net.cards().split("; ") if card[0] != "I"]

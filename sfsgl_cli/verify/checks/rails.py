@@ -41,6 +41,8 @@ def with_rails(result: Verification, constraints: Constraints, scope: Scope, exe
             raise InputError(_why_no_pairs(grid, len(every)))
         return result
     is_asked = is_needed or (scope.explains and grid.design.loads.pins is not None)
+    if not is_asked and _are_by_chance(every, len(grid.design.loads)):
+        return result
     unpaired, limits = count_unpaired(grid, every, limit is not None, is_asked), _limits(grid, pairs, limit)
     losses = Losses.bounded(result, pairs)
     if not result.is_dynamic and (is_asked or scope.explains):
@@ -50,6 +52,11 @@ def with_rails(result: Verification, constraints: Constraints, scope: Scope, exe
         losses = replace(losses, lower=steady.lower)
     rail = replace(judge_rails(result, pairs, losses, limits), unpaired=unpaired)
     return replace(result, rail=rail, rail_drops=rail_drops(len(grid.design.loads), pairs, losses))
+
+
+def _are_by_chance(pairs: Pairs, loads: int) -> bool:
+    """Where most loads have no other half, the names that match are not taken to mean anything."""
+    return not pairs.is_one_card.any() and 2 * len(np.unique(pairs.loads)) < loads
 
 
 def _why_no_pairs(grid: Grid, unchecked: int) -> str:

@@ -103,7 +103,7 @@ def test_an_overlap_conducts_only_once(sfsgl):
         ({"d.flp": "a 0.01 0.01 0\n"}, "d.flp:1: expected"),
         ({"p": "a b z\n1 2 3"}, "p:1: the column z has no block"),
         ({"p": "a\n1"}, "p:1: block b has no column"),
-        ({"p": "a b\n1 2\n1"}, "p:3: there are 1 values"),
+        ({"p": "a b\n1 2\n1"}, "p:3: it has 1 value for 2 blocks"),
         ({"p": "a b\n1 -2"}, "p:2: the power of b"),
         (
             {"e.flp": "z 0.01 0.01 0 0", "s.lcf": "0\nY\nY\n1\n1\n1\nd.flp\n1\nY\nN\n1\n1\n1\ne.flp"},

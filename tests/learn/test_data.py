@@ -36,7 +36,7 @@ def unitless_table(corner, names, values):
     [
         (["--measurements", 6], "6 measurements are too few"),
         (["--excitation", "workload"], "the currents have rank 16"),
-        (["--excitation", "workload", "--sensors", "5%"], "have no voltage reading"),
+        (["--excitation", "workload", "--sensors", "5%"], "with no voltage reading"),
     ],
 )
 def test_data_that_cannot_determine_the_grid_are_refused(sfsgl, options, message):

@@ -30,7 +30,7 @@ def test_every_unconnected_load_and_island_is_listed(sfsgl):
     stranded = "; ".join(f"Rx{k} m1_{k}_7 m1_{k}_9 1; Ix{k} m1_{k}_9 0 {k + 1}m" for k in range(30))
     grid = deck(f"{SOUND}; {stranded}; Imore m1_29_7 0 5m; Ridle u v 1")
     refusal = sfsgl("verify", grid, "-o", "out", status=2).stderr
-    assert "31 load(s) of 0.47 A are on 30 such" in refusal and "unconnected.csv" in refusal
+    assert "31 loads of 0.47 A, on 30 such islands" in refusal and "unconnected.csv" in refusal
     table = rows("out/unconnected.csv")
     islands, loads = ([row for row in table if row["kind"] == kind] for kind in ("island", "load"))
     assert (len(islands), len(loads)) == (31, 31)

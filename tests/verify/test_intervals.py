@@ -85,7 +85,7 @@ def test_a_limit_within_the_interval_cannot_be_waived(model, sfsgl):
 def test_one_sensor_is_asked_for_in_each_patch_that_is_in_doubt():
     grid = grid_of(deck_text("V1 p 0 1; R1 p m 1m; R2 m a 1; R3 a a2 1m; R4 m b 1; I1 a2 0 0.1; I2 b 0 0.099"))
     (doubt,) = sfsgl_cli.verify_grid(with_draws(grid, *[0.05 * NORMAL] * 4), limit="0.1V").findings
-    assert "3 node(s), a2, a, b" in doubt.message and "add sensors at a2, b," in doubt.message
+    assert "3 nodes, a2, a, b" in doubt.message and "add sensors at a2, b," in doubt.message
 
 
 def test_the_worst_pattern_may_change_with_the_conductances(tmp_path):

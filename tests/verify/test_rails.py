@@ -74,6 +74,13 @@ def test_names_that_match_by_chance_pair_nothing_unless_a_limit_asks(sfsgl):
     assert "rail-unchecked" in findings("out")
 
 
+def test_a_standing_drop_counts_from_rail_to_rail(sfsgl):
+    """The pads differ by 20 mV, so the node stands 10 mV low. 5 mA adds 2.5 mV of sag and 5 mV of bounce."""
+    grid = deck("V1 a 0 1; V2 b 0 0.98; R1 a n 1; R2 b n 1; V3 g 0 0; R3 g m 1; I1_v n 0 10m; I1_g 0 m 10m")
+    verify(sfsgl, grid, "--rail-limit", "17mV", budgets="total: 50%", status=1)
+    assert summary("out")["rail"]["rail_drop"] == pytest.approx(0.0175)
+
+
 def test_a_load_from_net_to_net_is_its_own_pair(sfsgl):
     power, ground = nets()
     wires = [card for net in (power, ground) for card in net.cards().split("; ") if card[0] != "I"]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sfsgl_cli.linalg.lanes import LANES, PANEL, gather, gather_panel, scatter
+from sfsgl_cli.linalg.lanes import LANES, PANEL, gather, gather_panel, scatter, scatter_panel
 from sfsgl_cli.model.arrays import Index, Mask, Matrix, Sparse, Vector
 from sfsgl_cli.runtime.compiled import bare_kernel, kernel
 from sfsgl_cli.runtime.threads import parallel_map, slices
@@ -89,9 +89,17 @@ def _find_panels(starts: Index, rows: Index) -> Mask:
 
 @bare_kernel
 def _solve(starts: Index, rows: Index, values: Vector, panels: Mask, block: Matrix, filled: Mask, wanted: Mask) -> None:
-    for j in range(len(filled)):
-        if filled[j]:
-            scatter(block, j, rows, values, starts[j] + 1, starts[j + 1], 1 / values[starts[j]])
+    first = 0
+    while first < len(filled):
+        last = first + PANEL - 1
+        width = PANEL if last < len(filled) and panels[last] and filled[first] else 1
+        if filled[first]:
+            for j in range(first, first + width):
+                stop = starts[j] + 1 + last - j if width == PANEL else starts[j + 1]
+                scatter(block, j, rows, values, starts[j] + 1, stop, 1 / values[starts[j]])
+            if width == PANEL:
+                scatter_panel(block, last, rows, values, starts[last] + 1, starts[last + 1], 1.0)
+        first += width
     last = len(wanted) - 1
     while last >= 0:
         width = PANEL if panels[last] and wanted[last - PANEL + 1] else 1

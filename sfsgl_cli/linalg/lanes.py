@@ -4,6 +4,8 @@ They are spelled out in LLVM because the compiler does not keep a row in registe
 The Python bodies state what each does, and run when compilation is switched off.
 """
 
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
@@ -18,6 +20,8 @@ PANEL = 4
 
 _ROW = ir.VectorType(ir.DoubleType(), LANES)
 _FLAGS = ("contract",)
+_NARROW_STRIP = 8
+"""Without AVX-512 a panel's rows do not fit in the registers, so its lanes are taken this many at a time."""
 
 
 def gather(block: Matrix, row: int, rows: Index, values: Vector, start: int, stop: int, scale: float) -> None:
@@ -42,6 +46,14 @@ def scatter(block: Matrix, row: int, rows: Index, values: Vector, start: int, st
     block[rows[start:stop]] -= values[start:stop, None] * block[row]
 
 
+def scatter_panel(block: Matrix, row: int, rows: Index, values: Vector, start: int, stop: int, scale: float) -> None:
+    """What the solved rows `row - PANEL + 1` to `row` give to the rows below `row`: the reverse of `gather_panel`."""
+    count = stop - start
+    for k in reversed(range(PANEL)):
+        first = start - count * k - k * (k + 1) // 2
+        block[rows[start:stop]] -= values[first : first + count, None] * block[row - k]
+
+
 def splat(builder: Any, number: Any, count: int) -> Any:
     """Emit a vector with `number` in every lane."""
     first = builder.insert_element(ir.Constant(ir.VectorType(number.type, count), None), number, ir.IntType(32)(0))
@@ -56,6 +68,8 @@ class _Emitter:
         )
         self.row, self.start, self.stop = arguments[1], arguments[4], arguments[5]
         self.scale = splat(builder, arguments[6], LANES)
+        features = context.codegen().magic_tuple()[2].split(",")
+        self.strip = LANES if "+avx512f" in features else _NARROW_STRIP
 
     def pointer(self, row: Any) -> Any:
         offset = self.builder.mul(row, row.type(LANES))
@@ -67,10 +81,13 @@ class _Emitter:
     def entries(self) -> Any:
         return cgutils.for_range_slice(self.builder, self.start, self.stop, self.start.type(1))
 
+    def row_of(self, at: Any) -> Any:
+        return self.builder.zext(self.builder.load(self.builder.gep(self.rows, [at])), at.type)
+
     def entry(self, at: Any) -> tuple[Any, Any]:
         """The row that entry `at` points to, and its value in every lane."""
-        row = self.builder.zext(self.builder.load(self.builder.gep(self.rows, [at])), at.type)
-        return self.pointer(row), splat(self.builder, self.builder.load(self.builder.gep(self.values, [at])), LANES)
+        value = self.builder.load(self.builder.gep(self.values, [at]))
+        return self.pointer(self.row_of(at)), splat(self.builder, value, LANES)
 
     def less_product(self, total: Any, a: Any, b: Any) -> Any:
         return self.builder.fsub(total, self.builder.fmul(a, b, flags=_FLAGS), flags=_FLAGS)
@@ -85,19 +102,47 @@ class _Emitter:
             self.builder.store(self.less_product(self.builder.load(total), value, self.load(other)), total)
         self.builder.store(self.builder.fmul(self.builder.load(total), self.scale), own, align=8)
 
-    def gather_panel(self) -> None:
-        build, number = self.builder, self.start.type
-        own = [self.pointer(build.sub(self.row, number(k))) for k in range(PANEL)]
-        totals = [cgutils.alloca_once_value(build, self.load(pointer)) for pointer in own]
+    def strips(self) -> Iterator[Callable[[Any], Any]]:
+        """For each strip of lanes, what gives the pointer to a row's part of it."""
+        return (partial(self._strip_pointer, strip) for strip in range(LANES // self.strip))
+
+    def _strip_pointer(self, strip: int, row: Any) -> Any:
+        first = self.builder.bitcast(self.pointer(row), ir.VectorType(ir.DoubleType(), self.strip).as_pointer())
+        return self.builder.gep(first, [row.type(strip)])
+
+    def panel_rows(self) -> list[Any]:
+        """Last first."""
+        return [self.builder.sub(self.row, self.row.type(k)) for k in range(PANEL)]
+
+    def panel_values(self, at: Any) -> list[Any]:
+        """Entry `at` of the panel's last column, and the same row of each one before, in every lane of a strip."""
+        build, number = self.builder, at.type
         count = build.sub(self.stop, self.start)
         shifts = [build.add(build.mul(count, number(k)), number(k * (k + 1) // 2)) for k in range(PANEL)]
-        with self.entries() as (at, _):
-            below = self.load(self.entry(at)[0])
-            for total, shift in zip(totals, shifts):
-                value = splat(build, build.load(build.gep(self.values, [build.sub(at, shift)])), LANES)
-                build.store(self.less_product(build.load(total), value, below), total)
-        for total, pointer in zip(totals, own):
-            build.store(build.load(total), pointer, align=8)
+        values = [build.load(build.gep(self.values, [build.sub(at, shift)])) for shift in shifts]
+        return [splat(build, value, self.strip) for value in values]
+
+    def gather_panel(self) -> None:
+        build = self.builder
+        for part_of in self.strips():
+            own = [part_of(row) for row in self.panel_rows()]
+            totals = [cgutils.alloca_once_value(build, self.load(pointer)) for pointer in own]
+            with self.entries() as (at, _):
+                below = self.load(part_of(self.row_of(at)))
+                for total, value in zip(totals, self.panel_values(at)):
+                    build.store(self.less_product(build.load(total), value, below), total)
+            for total, pointer in zip(totals, own):
+                build.store(build.load(total), pointer, align=8)
+
+    def scatter_panel(self) -> None:
+        for part_of in self.strips():
+            solved = [self.load(part_of(row)) for row in self.panel_rows()]
+            with self.entries() as (at, _):
+                other = part_of(self.row_of(at))
+                total = self.load(other)
+                for value, known in reversed(list(zip(self.panel_values(at), solved))):
+                    total = self.less_product(total, value, known)
+                self.builder.store(total, other, align=8)
 
     def scatter(self) -> None:
         own = self.pointer(self.row)
@@ -127,3 +172,4 @@ def _compile_as(function: Any, emit: Any) -> None:
 _compile_as(gather, _Emitter.gather)
 _compile_as(gather_panel, _Emitter.gather_panel)
 _compile_as(scatter, _Emitter.scatter)
+_compile_as(scatter_panel, _Emitter.scatter_panel)

@@ -29,7 +29,8 @@ class Checkpoints:
     def _read(self, key: str) -> Record | None:
         try:
             with open(self._folder / f"{key}.npz", "rb") as stream, np.load(stream, allow_pickle=False) as stored:
-                return {name: stored[name] for name in ("values", "floor")} if stored["key"] == key else None
+                names = ("values", "floor", *{"responses"}.intersection(stored.files))
+                return {name: stored[name] for name in names} if stored["key"] == key else None
         except Exception:  # absent, or damaged in one of many ways: the work is simply done again
             return None
 
@@ -42,7 +43,7 @@ class Checkpoints:
     def save(self, key: str, record: Record) -> None:
         if time.monotonic() - self._began >= self.interval:
             with whole_file(self._folder / f"{key}.npz") as stream:
-                np.savez(stream, key=key, values=record["values"], floor=record["floor"])
+                np.savez(stream, key=key, **record)  # type: ignore[arg-type]
 
     def discard(self) -> None:
         """Remove our records and their drafts, and the folder if that empties it. Anything else in it stays."""

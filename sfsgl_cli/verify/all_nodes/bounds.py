@@ -14,6 +14,7 @@ import scipy.sparse as sp
 
 from sfsgl_cli.model.arrays import Index, Mask, Vector, sum_by
 from sfsgl_cli.runtime.compiled import kernel
+from sfsgl_cli.verify.all_nodes.holding import Holding
 from sfsgl_cli.verify.request.budgets import Net
 from sfsgl_cli.verify.worst_case.batches import Batches, Sharded
 from sfsgl_cli.verify.worst_case.exact import node_probes
@@ -22,7 +23,7 @@ EXACT_WORST = 10
 """This many of a net's worst nodes are always solved exactly."""
 _FIRST_BATCH = 128
 _GROWTH = 0.4
-"""A round solves this share of the nodes solved so far. Each round costs a factorisation, so rounds must be few."""
+"""A round solves this share of the nodes solved so far. Each round visits the whole net, so rounds must be few."""
 _SHARD = 64
 """A round's count is a multiple of this, so that no block of solves runs part empty."""
 _ERROR_ALLOWANCE, _LEAST_ALLOWANCE = 10, 1e-10
@@ -66,6 +67,9 @@ def bound_nodes(
 class Bounding:
     """One net's bounds, as they close in from round to round."""
 
+    _holding: Holding | None = None
+    """While there is one, it holds the exact nodes, and the factor is still the net's own."""
+
     def __init__(
         self, batches: Sharded, gap: float, limit: float | None, standing: Vector | None, wanted: Mask
     ) -> None:
@@ -76,8 +80,9 @@ class Bounding:
         self._push = _largest_injection(batches.net)
         self._allowance = 1 + max(_LEAST_ALLOWANCE, _ERROR_ALLOWANCE * batches.error)
         self.lower = np.zeros(graph.size)
-        self.upper = batches.factor.solve(self._push) * self._allowance
+        self.upper = (free := batches.factor.solve(self._push)) * self._allowance
         self.exact = np.zeros(graph.size, bool)
+        self._holding = Holding(batches.factor, self._push, free) if batches.gives_responses else None
 
     def close_in(self) -> None:
         while len(open_nodes := self.open_nodes()):
@@ -118,24 +123,34 @@ class Bounding:
     def solve(self, nodes: Index) -> None:
         """Solve these exactly. Their worst patterns also raise the lower bounds of the nodes around them."""
         worth_spreading = self.lower[nodes] + FLOOR_SLACK * min(self.gap, 1.0) * self._worst
-        values, floor = self.batches.worst(node_probes(nodes, len(self.exact)), None, worth_spreading)
+        holding = self._holding if self._holding and self._holding.has_room_for(len(nodes)) else None
+        watched = np.append(holding.nodes, nodes) if holding else None
+        record = self.batches.answers(node_probes(nodes, len(self.exact)), None, worth_spreading, watched=watched)
+        is_held = holding is not None and "responses" in record and holding.add(nodes, record["responses"])
+        self._holding = holding if is_held else None
+        values, floor = record["values"], record["floor"]
         self.lower = np.where(self.exact, self.lower, np.maximum(self.lower, floor))
         self.lower[nodes] = self.upper[nodes] = values
         self.exact[nodes] = True
 
     def lower_the_ceiling(self, fixed: Mask) -> None:
-        """Solve with the `fixed` nodes held at their upper bounds. Their edges become pads, so the pattern stays."""
-        began, batches, graph = time.perf_counter(), self.batches, self.batches.graph
+        """Solve with the `fixed` nodes held at their upper bounds."""
+        began = time.perf_counter()
+        ceiling = self._holding.ceiling(self.upper) if self._holding else self._by_a_new_factor(fixed)
+        self.upper = np.where(fixed, self.upper, np.minimum(self.upper, ceiling * self._allowance))
+        self.batches.timings.chol += time.perf_counter() - began
+
+    def _by_a_new_factor(self, fixed: Mask) -> Vector:
+        """The edges of the `fixed` nodes become pads, so the pattern stays."""
+        factor, graph = self.batches.factor, self.batches.graph
         cut = fixed[graph.heads] | fixed[graph.tails]
         ends = np.append(graph.heads[cut], graph.tails[cut])
         far_ends = np.append(graph.tails[cut], graph.heads[cut])
         weights = np.tile(graph.weights[cut], 2)
         held = replace(graph, weights=graph.weights * ~cut, pads=graph.pads + sum_by(ends, weights, graph.size))
-        batches.factor.refactor(held)
+        factor.refactor(held)
         levels = np.where(fixed, self.upper, 0.0)
-        ceiling = batches.factor.solve(self._push + sum_by(ends, weights * levels[far_ends], graph.size))
-        self.upper = np.where(fixed, self.upper, np.minimum(self.upper, ceiling * self._allowance))
-        batches.timings.chol += time.perf_counter() - began
+        return factor.solve(self._push + sum_by(ends, weights * levels[far_ends], graph.size))
 
 
 def _largest_injection(net: Net) -> Vector:

@@ -15,7 +15,7 @@ from sfsgl_cli.linalg.checked import factor_grid
 from sfsgl_cli.linalg.factor import Factor
 from sfsgl_cli.linalg.lanes import LANES
 from sfsgl_cli.linalg.pools import blas_threads
-from sfsgl_cli.model.arrays import Matrix, Sparse, Vector
+from sfsgl_cli.model.arrays import Index, Matrix, Sparse, Vector
 from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.model.grid import Grid
 from sfsgl_cli.model.results import Timings
@@ -80,6 +80,8 @@ class Sharded(ABC):
     place: Execution
     timings: Timings
     threads: int
+    gives_responses = False
+    """Whether a probe's response at other nodes comes with its worst case."""
 
     @property
     @abstractmethod
@@ -101,19 +103,40 @@ class Sharded(ABC):
         The floor comes from the worst patterns of the probes whose results are above `known`, and is zero without it.
         Over time, which needs a `closeness`, a worst case is a row of two: its lower and its upper bound.
         """
+        record = self.answers(probes, step, known, closeness)
+        return record["values"], record["floor"]
+
+    def answers(
+        self,
+        probes: Sparse,
+        step: str | None,
+        known: Vector | None = None,
+        closeness: Closeness | None = None,
+        watched: Index | None = None,
+    ) -> Record:
+        """The `values` and the `floor` of `worst`; and each probe's `responses` at the `watched` nodes, if any.
+
+        Work that goes on from a record with no responses gives none.
+        """
         count, store = probes.shape[1], self.place.store
         asked = *sparse_parts(probes), np.zeros(0) if known is None else known
         key = digest(f"{self.fingerprint} {closeness}", *asked) if store else ""
-        unknown = np.full((count, 2) if closeness else count, np.nan)
-        record = (store and store.load(key)) or {"values": unknown, "floor": np.zeros(self.graph.size)}
+        blank = {"values": np.full((count, 2) if closeness else count, np.nan), "floor": np.zeros(self.graph.size)}
+        if watched is not None:
+            blank["responses"] = np.zeros((count, len(watched)))
+        record = (store and store.load(key)) or blank
+        if watched is None or np.shape(record.get("responses", ())) != (count, len(watched)):
+            record, watched = {name: record[name] for name in ("values", "floor")}, None
         values, floor = record["values"], record["floor"]
         parts = [part for part in slices(count, self._shard_width(count)) if np.isnan(values[part]).any()]
-        shards = [Shard(probes[:, part], None if known is None else known[part], closeness) for part in parts]
+        shards = [Shard(probes[:, part], None if known is None else known[part], closeness, watched) for part in parts]
         done, saved = probes_done(record), time.monotonic()
         try:
             for index, answer in self.place.runner(self, shards):
                 if answer.floor is not None:
                     np.maximum(floor, answer.floor, out=floor)
+                if answer.responses is not None:
+                    record["responses"][parts[index]] = answer.responses
                 values[parts[index]] = answer.values
                 self.timings.sol += answer.solve_seconds
                 self.timings.lp += answer.lp_seconds
@@ -126,7 +149,7 @@ class Sharded(ABC):
         finally:
             if store and shards:
                 store.save(key, record)
-        return values, floor
+        return record
 
 
 class Batches(Sharded):
@@ -143,6 +166,7 @@ class Batches(Sharded):
         self.graph = self.factor.graph
         factored = time.perf_counter()
         self.solver = NetSolver(net, self.factor, solver, by_load)
+        self.gives_responses = not by_load
         shared, what = self.factor.bytes + self.solver.shared_bytes, f"{grid.origin}: verifying net {net.name}"
         self.threads = affordable_threads(shared, self.solver.bytes_a_thread, what)
         timings.chol += factored - began

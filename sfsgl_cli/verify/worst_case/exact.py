@@ -76,6 +76,8 @@ class Shard:
     """For each probe: if its worst case is above this, its pattern's drops at all nodes go into the floor."""
     closeness: Closeness | None = None
     """For a worst case over time."""
+    watched: Index | None = None
+    """Nodes at which each probe's adjoint solution is wanted too."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +87,8 @@ class Answer:
     """For each node, a drop that some pattern causes, and so a lower bound on its worst case."""
     solve_seconds: float
     lp_seconds: float
+    responses: Matrix | None = None
+    """Probes by the shard's watched nodes."""
 
 
 class NetSolver:
@@ -132,11 +136,12 @@ class NetSolver:
             self._local.space = np.empty((2, self.responder.width, len(self.net.loads)))
         return self._local.space[0, :count], self._local.space[1, :count]
 
-    def _sensitivities(self, probes: Sparse, costs: Matrix) -> None:
+    def _sensitivities(self, probes: Sparse, costs: Matrix, watched: Index | None = None) -> Matrix | None:
         size = self.net.injection.shape[0]
-        self.responder.sensitivities(probes[:size] if probes.shape[0] > size else probes, costs)
+        responses = self.responder.sensitivities(probes[:size] if probes.shape[0] > size else probes, costs, watched)
         if probes.shape[0] > size and (own := probes[size:]).nnz:
             costs += self._sign * own.T.toarray()[:, self.maximiser.order]
+        return responses
 
     def _maximise(self, probes: Sparse, costs: Matrix, patterns: Matrix) -> Vector:
         """The largest magnitude of each probe. Where that is a negative reading, its costs are negated in place."""
@@ -154,10 +159,13 @@ class NetSolver:
 
     def answer(self, shard: Shard) -> Answer:
         values, useful, solving, maximising = np.empty(shard.probes.shape[1]), [], 0.0, 0.0
+        responses = None if shard.watched is None else np.empty((len(values), len(shard.watched)))
         for part in slices(len(values), self.responder.width):
             probes, (costs, patterns) = shard.probes[:, part], self._work_space(part.stop - part.start)
             began = time.perf_counter()
-            self._sensitivities(probes, costs)
+            at_watched = self._sensitivities(probes, costs, shard.watched)
+            if responses is not None:
+                responses[part] = at_watched
             solved = time.perf_counter()
             values[part] = self._maximise(probes, costs, patterns)
             solving, maximising = solving + solved - began, maximising + time.perf_counter() - solved
@@ -167,7 +175,7 @@ class NetSolver:
         for part in slices(len(useful), self.responder.width):
             assert floor is not None
             self.responder.raise_floor(np.array(useful[part]), floor)
-        return Answer(values, floor, solving + time.perf_counter() - began, maximising)
+        return Answer(values, floor, solving + time.perf_counter() - began, maximising, responses)
 
     def worst_patterns(self, nodes: Index) -> Matrix:
         """The net's loads by these nodes, which are no more than `LANES`."""

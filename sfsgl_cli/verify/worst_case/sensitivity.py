@@ -33,13 +33,21 @@ class Adjoint:
             self._local.block = self._triangle.new_block()
         return self._local.block
 
-    def sensitivities(self, probes: Sparse, costs: Matrix) -> None:
-        """A row of `costs` for each column of `probes`."""
-        block, entries = self._block(), self._permuted(probes)
-        filled = self._triangle.reach(entries[1])
+    def sensitivities(self, probes: Sparse, costs: Matrix, watched: Index | None = None) -> Matrix | None:
+        """A row of `costs` for each column of `probes`. Returns their responses at the `watched` nodes, if any."""
+        triangle, block, entries = self._triangle, self._block(), self._permuted(probes)
+        filled = triangle.reach(entries[1])
         _place_probes(block, filled, *entries)
-        self._triangle.solve_block(block, filled, self._loaded)
+        triangle.solve_block(block, filled, self._loaded if watched is None else self._rows_needed(watched))
         read_loads(block, *self._loads, costs)
+        return None if watched is None else block[triangle.position[watched], : len(costs)].T
+
+    def _rows_needed(self, watched: Index) -> Mask:
+        """For the loads and the `watched` nodes. Those stay the same for a whole round."""
+        if getattr(self._local, "watched", None) is not watched:
+            self._local.needed = self._loaded | self._triangle.reach(self._triangle.position[watched])
+            self._local.watched = watched
+        return self._local.needed
 
     def raise_floor(self, patterns: Matrix, floor: Vector) -> None:
         """Raise each node's `floor` to the largest drop that one of the patterns causes there."""
@@ -59,7 +67,8 @@ class Direct:
         for part in slices(injection.shape[1], 32):
             self._responses[:, part] = factor.solve(injection[:, part].toarray())
 
-    def sensitivities(self, probes: Sparse, costs: Matrix) -> None:
+    def sensitivities(self, probes: Sparse, costs: Matrix, watched: Index | None = None) -> None:
+        """It knows the responses to loads only, so no node can be `watched`."""
         costs[:] = probes.T @ self._responses
 
     def raise_floor(self, patterns: Matrix, floor: Vector) -> None:

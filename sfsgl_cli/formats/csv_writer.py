@@ -2,32 +2,67 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from sfsgl_cli.formats.output import write_text
+from sfsgl_cli.formats.text import readable
 from sfsgl_cli.model.arrays import Vector
 from sfsgl_cli.model.names import Names
-from sfsgl_cli.runtime.threads import slices
+from sfsgl_cli.runtime.threads import parallel_map, slices
 
 Column = Names | list[str] | Vector
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _NEEDS_CARE = re.compile(r"""[,;"\r\t]|\n[=+\-@\t']""")
 _PLAIN_NET = re.compile(r"-[\d.]+V")
+_IS_PLAIN = ~np.isin(np.arange(256), [*b',;"\r\t', *range(128, 256)])
+_IS_PLAIN_START = ~np.isin(np.arange(256), [*b"=+-@'"])
+_MANY_FIELDS = 1_500_000
+"""From this many, compiled code repays the time that it takes to start."""
 
 
 def write_table(path: Path, columns: Mapping[str, Column], digits: int = 12, separator: str = ",") -> None:
     """NaN is written as an empty field."""
 
-    def pieces() -> Iterator[str]:
+    rows = len(next(iter(columns.values())))
+    is_long = rows * len(columns) >= _MANY_FIELDS
+    lines = partial(_compiled_lines if is_long else _lines, list(columns.values()), digits, separator)
+
+    def pieces() -> Iterator[str | bytes]:
         yield header_line(list(columns), separator)
-        for part in slices(len(next(iter(columns.values()))), 1 << 15):
-            fields = [_fields(column, part, digits) for column in columns.values()]
-            yield "\n".join(map(separator.join, zip(*fields))) + "\n"
+        parts = slices(rows, 1 << 15)
+        for batch in slices(len(parts), 16):
+            yield from parallel_map(lines, parts[batch]) if is_long else map(lines, parts[batch])
 
     write_text(path, pieces())
+
+
+def _lines(columns: list[Column], digits: int, separator: str, part: slice) -> str | bytes:
+    return "\n".join(map(separator.join, zip(*(_fields(column, part, digits) for column in columns)))) + "\n"
+
+
+def _compiled_lines(columns: list[Column], digits: int, separator: str, part: slice) -> str | bytes:
+    from sfsgl_cli.formats.csv_rows import MOST_DIGITS, joined_rows, number_fields
+
+    fields = []
+    for column in columns:
+        if isinstance(column, Names) and _is_plain(own := column.take(np.arange(part.start, part.stop))):
+            fields.append(own)
+        elif isinstance(column, np.ndarray) and digits <= MOST_DIGITS and not np.isinf(column[part]).any():
+            fields.append(number_fields(column[part].astype(np.float64), digits))
+        else:
+            fields.append(Names.from_lines(readable("\n".join([*_fields(column, part, digits), ""])).encode()))
+    if any(len(column) != part.stop - part.start for column in fields):  # some text has a line break in it
+        return _lines(columns, digits, separator, part)
+    return joined_rows(fields, separator)
+
+
+def _is_plain(names: Names) -> bool:
+    """Whether the names are ASCII, and none needs quotes or a guard."""
+    return bool(_IS_PLAIN[names.text].all() and _IS_PLAIN_START[names.text[names.starts[:-1]]].all())
 
 
 def header_line(labels: list[str], separator: str = ",") -> str:

@@ -1,0 +1,91 @@
+"""The rows of a long table, compiled. The text is what `csv_writer.py` makes of a short one, byte for byte."""
+
+import numpy as np
+
+from sfsgl_cli.model.arrays import Bytes, Index, Vector
+from sfsgl_cli.model.names import NEWLINE, Names
+from sfsgl_cli.runtime.compiled import bare_kernel
+
+MOST_DIGITS = 12
+"""With more, scaling a value in floating point would too often leave its last digit in doubt."""
+_NEAR_A_TIE = 2e-3
+"""Of the last digit: several times the error of that scaling."""
+_SMALLEST, _LARGEST = 1e-280, 1e280
+_MISSING, _WHOLE_ZERO = -1, 0
+_ZERO, _POINT, _E, _PLUS, _MINUS = b"0.e+-"
+
+
+def number_fields(values: Vector, digits: int) -> Names:
+    """As `%.{digits}g` writes finite values. NaN is an empty field."""
+    whole, power = _decimal(np.abs(values), digits)
+    out = np.empty((digits + 9) * len(values), np.uint8)
+    return Names.from_lines(out[: _write_numbers(out, np.signbit(values), whole, power, digits)])
+
+
+def _decimal(sizes: Vector, digits: int) -> tuple[Index, Index]:
+    """Each as a whole number of so many digits, and the exponent of the first. Python rounds the doubtful ones."""
+    is_ordinary = (sizes > _SMALLEST) & (sizes < _LARGEST)
+    ordinary = np.where(is_ordinary, sizes, 1.0)
+    power = np.floor(np.log10(ordinary))
+    scaled = ordinary * 10.0 ** (digits - 1 - power)
+    whole = np.rint(scaled)
+    is_sure = is_ordinary & (np.abs(scaled - whole) < 0.5 - _NEAR_A_TIE) & (scaled >= 10.0 ** (digits - 1))
+    is_sure &= whole < 10.0**digits
+    for k in np.flatnonzero(~is_sure & (sizes > 0)):
+        figures, _, exponent = f"{sizes[k]:.{digits - 1}e}".partition("e")
+        whole[k], power[k] = int(figures.replace(".", "")), int(exponent)
+    whole[sizes == 0], whole[np.isnan(sizes)] = _WHOLE_ZERO, _MISSING
+    return whole.astype(np.int64), power.astype(np.int64)
+
+
+def joined_rows(columns: list[Names], separator: str) -> bytes:
+    lengths = np.array([np.diff(column.starts) for column in columns])
+    places = (np.cumsum(lengths.T) - lengths.T.ravel()).reshape(lengths.T.shape)
+    out = np.empty(lengths.sum(), np.uint8)
+    for k, column in enumerate(columns):
+        end = NEWLINE if k == len(columns) - 1 else ord(separator)
+        _place(out, places[:, k].copy(), column.text.copy(), column.starts.copy(), end)  # copies: one compilation
+    return out.tobytes()
+
+
+@bare_kernel
+def _place(out: Bytes, places: Index, text: Bytes, starts: Index, end: int) -> None:
+    for row in range(len(places)):
+        length = starts[row + 1] - starts[row] - 1
+        for k in range(length):
+            out[np.uint64(places[row] + k)] = text[np.uint64(starts[row] + k)]
+        out[places[row] + length] = end
+
+
+@bare_kernel
+def _write_digits(out: Bytes, at: int, number: int, count: int, decimals: int) -> int:
+    """`count` digits, with zeros in front if need be, and a point before the last `decimals`."""
+    end = at + count + (decimals > 0)
+    at = end
+    for k in range(count):
+        if k == decimals and k:
+            at -= 1
+            out[at] = _POINT
+        at -= 1
+        out[at], number = _ZERO + number % 10, number // 10
+    return end
+
+
+@bare_kernel
+def _write_numbers(out: Bytes, is_negative: np.ndarray, wholes: Index, powers: Index, digits: int) -> int:
+    at = 0
+    for k in range(len(wholes)):
+        whole, power = wholes[k], powers[k]
+        if whole != _MISSING:
+            if is_negative[k]:
+                out[at], at = _MINUS, at + 1
+            is_plain = -4 <= power < digits
+            decimals = digits - 1 - power * is_plain
+            while decimals and whole % 10 == 0:
+                whole, decimals = whole // 10, decimals - 1
+            at = _write_digits(out, at, whole, decimals + 1 + max(power, 0) * is_plain, decimals)
+            if not is_plain:
+                out[at], out[at + 1] = _E, _MINUS if power < 0 else _PLUS
+                at = _write_digits(out, at + 2, abs(power), 3 if abs(power) > 99 else 2, 0)
+        out[at], at = NEWLINE, at + 1
+    return at

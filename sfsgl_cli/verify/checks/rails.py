@@ -45,7 +45,9 @@ def with_rails(result: Verification, constraints: Constraints, scope: Scope, exe
         return result
     unpaired, limits = count_unpaired(grid, every, limit is not None, is_asked), _limits(grid, pairs, limit)
     losses = Losses.bounded(result, pairs)
-    if not result.is_dynamic and (is_asked or scope.explains):
+    has_budgets = bool(constraints.groups or constraints.total)
+    is_worth_a_try = scope.explains and (not has_budgets or len(pairs) * grid.design.size <= _WORK_UNASKED)
+    if not result.is_dynamic and (is_asked or is_worth_a_try):
         losses = _Solving(result, pairs, every, constraints).losses(limits, is_asked, scope, execution)
     elif result.static and limit and not constraints.over_time:  # then any steady workload is a waveform too
         steady = _Solving(result.static, pairs, every, constraints).losses(limits, is_asked, scope, execution)

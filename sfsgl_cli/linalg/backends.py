@@ -10,7 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 import scipy.sparse as sp
 
-from sfsgl_cli.linalg.dissection import Reordering, nested_dissection
+from sfsgl_cli.linalg.dissection import Dissection, Reordering, nested_dissection
 from sfsgl_cli.model.arrays import Index, Matrix, Sparse
 from sfsgl_cli.runtime.errors import InputError, SolverError
 
@@ -42,12 +42,17 @@ class NotPositiveDefinite(ArithmeticError):
     pass
 
 
-def analyse(matrix: Sparse, dissect: bool = False) -> Backend:
+def analyse(matrix: Sparse, dissect: bool = False, begun: Dissection | None = None) -> Backend:
     """`dissect` asks for nested dissection, which takes longer to find and gives a smaller factor."""
     module = _cholmod()
     if module is not None:
-        return Cholmod(module, matrix, dissect)
-    return SuperLU(matrix) if matrix.shape[0] < LARGE else Multifrontal(matrix)
+        return Cholmod(module, matrix, dissect, begun)
+    return SuperLU(matrix) if matrix.shape[0] < LARGE else Multifrontal(matrix, begun)
+
+
+def is_dissected(size: int, dissect: bool) -> bool:
+    """Whether `analyse` is sure to need a nested dissection, which may then be begun early."""
+    return size >= LARGE and (dissect or _cholmod() is None)
 
 
 def backend_name() -> str:
@@ -71,7 +76,7 @@ class Cholmod:
     name = "cholmod"
     bytes_an_entry = 24
 
-    def __init__(self, module: Any, matrix: Sparse, dissect: bool) -> None:
+    def __init__(self, module: Any, matrix: Sparse, dissect: bool, begun: Dissection | None = None) -> None:
         self._module = module
         self._is_new = hasattr(module, "CholeskyFactor")
         self._reordering: Reordering | None = None
@@ -80,7 +85,7 @@ class Cholmod:
         if not (is_large and dissect):
             self.order = self._analyse(matrix, "amd")
         if is_large and (dissect or self._is_costly(matrix)):
-            self._dissect(matrix)
+            self._dissect(matrix, begun)
 
     def _analyse(self, matrix: Sparse, ordering: str) -> Index:
         if self._is_new:
@@ -97,11 +102,11 @@ class Cholmod:
         operations = np.sum(counts.astype(np.float64) ** 2)
         return bool(operations >= _COSTLY_OPERATIONS * self.entries and self.entries >= _COSTLY_FILL * matrix.nnz / 2)
 
-    def _dissect(self, matrix: Sparse) -> None:
+    def _dissect(self, matrix: Sparse, begun: Dissection | None) -> None:
         """CHOLMOD can call METIS itself, but not safely: see `dissection.py`."""
         from sfsgl_cli.linalg.fill import eliminate
 
-        elimination = eliminate(matrix, nested_dissection(matrix))
+        elimination = eliminate(matrix, nested_dissection(matrix, begun))
         self._given_order, self._reordering = elimination.order, Reordering(matrix, elimination.order)
         self.order = elimination.order[self._analyse(self._reordering(matrix), "natural")]
         self.entries = int(elimination.counts.sum())
@@ -195,12 +200,12 @@ class Multifrontal:
     name = SuperLU.name
     bytes_an_entry = 24
 
-    def __init__(self, matrix: Sparse) -> None:
+    def __init__(self, matrix: Sparse, begun: Dissection | None = None) -> None:
         from sfsgl_cli.linalg.fill import eliminate
         from sfsgl_cli.linalg.fronts import plan_fronts
 
         import_module("scipy.linalg")  # so that its BLAS is loaded by the time that its threads are set
-        elimination = eliminate(matrix, nested_dissection(matrix))
+        elimination = eliminate(matrix, nested_dissection(matrix, begun))
         self.order = elimination.order
         self.entries: int | None = int(elimination.counts.sum())
         self._reordering = Reordering(matrix, self.order)

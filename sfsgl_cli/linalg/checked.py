@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sfsgl_cli.linalg.dissection import Dissection
 from sfsgl_cli.linalg.factor import Factor, SingularError
 from sfsgl_cli.model.arrays import Mask
 from sfsgl_cli.model.grid import Grid
@@ -13,10 +14,12 @@ REFUSE_ERROR = 1e-3
 """Relative errors of a solve: above the first the printed digits suffer, and above the second a verdict could."""
 
 
-def factor_grid(grid: Grid, nodes: Mask | None = None, many_solves: bool = False) -> tuple[Factor, float]:
+def factor_grid(
+    grid: Grid, nodes: Mask | None = None, many_solves: bool = False, begun: Dissection | None = None
+) -> tuple[Factor, float]:
     """The factor of the whole grid or of some of its islands, and the relative error of a solve with it."""
     try:
-        factor = Factor(grid.graph if nodes is None or nodes.all() else grid.graph.induced(nodes), many_solves)
+        factor = Factor(grid.graph if nodes is None or nodes.all() else grid.graph.induced(nodes), many_solves, begun)
         error = factor.relative_error()
     except SingularError:
         error = np.inf

@@ -7,6 +7,7 @@ only wait on a pipe, so a signal stops the run at once.
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import scipy.sparse as sp
@@ -25,24 +26,53 @@ sys.stdout.buffer.write(numpy.asarray(order, numpy.int64).tobytes())
 """
 
 
-def nested_dissection(matrix: Sparse) -> Index:
-    """The nodes in an order that keeps the factor of this symmetric matrix small. The same pattern gives the same."""
-    size = matrix.shape[0]
-    columns = np.repeat(np.arange(size), np.diff(matrix.indptr))
-    is_edge = matrix.indices != columns
-    if not is_edge.any():
-        return np.arange(size)
-    starts = np.append(0, np.cumsum(np.bincount(columns[is_edge], minlength=size)))
-    done = subprocess.run(
-        [sys.executable, "-I", "-c", f"import sys; sys.path[:] = {_module_folders()!a}{_PROGRAM}", str(size)],
-        input=np.concatenate([starts, matrix.indices[is_edge]], dtype=np.int64).tobytes(),
-        capture_output=True,
-        env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
-    )
-    if done.returncode:
-        cause = done.stderr.decode(errors="replace").strip().rpartition("\n")[2] or f"exit status {done.returncode}"
-        raise SolverError(f"METIS could not order {size:,} nodes ({cause})")
-    return np.frombuffer(done.stdout, np.int64)
+class Dissection:
+    """One ordering, which is under way from the start. Leaving its `with` block ends it."""
+
+    def __init__(self, matrix: Sparse) -> None:
+        self._size = size = matrix.shape[0]
+        self._child: subprocess.Popen[bytes] | None = None
+        columns = np.repeat(np.arange(size), np.diff(matrix.indptr))
+        is_edge = matrix.indices != columns
+        if not is_edge.any():
+            return
+        starts = np.append(0, np.cumsum(np.bincount(columns[is_edge], minlength=size)))
+        self._child = subprocess.Popen(
+            [sys.executable, "-I", "-c", f"import sys; sys.path[:] = {_module_folders()!a}{_PROGRAM}", str(size)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+        )
+        pattern = np.concatenate([starts, matrix.indices[is_edge]], dtype=np.int64).tobytes()
+        self._waiter = ThreadPoolExecutor(1)
+        self._output = self._waiter.submit(self._child.communicate, pattern)
+
+    def __enter__(self) -> "Dissection":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._child:
+            self._child.kill()
+            self._waiter.shutdown()
+
+    def order(self) -> Index:
+        if self._child is None:
+            return np.arange(self._size)
+        order, errors = self._output.result()
+        if status := self._child.returncode:
+            cause = errors.decode(errors="replace").strip().rpartition("\n")[2] or f"exit status {status}"
+            raise SolverError(f"METIS could not order {self._size:,} nodes ({cause})")
+        return np.frombuffer(order, np.int64)
+
+
+def nested_dissection(matrix: Sparse, begun: Dissection | None = None) -> Index:
+    """The nodes in an order that keeps the factor of this symmetric matrix small. The same pattern gives the same.
+
+    `begun` is this matrix's, if the caller has started it already.
+    """
+    with begun or Dissection(matrix) as dissection:
+        return dissection.order()
 
 
 def _module_folders() -> list[str]:

@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sfsgl_cli.linalg.backends import Multifrontal, NotPositiveDefinite, analyse
+from sfsgl_cli.linalg.dissection import Dissection
 from sfsgl_cli.linalg.pools import blas_threads, without_openmp
 from sfsgl_cli.model.arrays import Matrix, Vector, first_of_each, sum_by
 from sfsgl_cli.model.graph import Graph
@@ -34,7 +35,7 @@ class SingularError(SolverError):
 class Factor:
     """`G^-1`. On an island with no pad it is the pseudo-inverse: currents and voltages both have zero mean there."""
 
-    def __init__(self, graph: Graph, many_solves: bool = False) -> None:
+    def __init__(self, graph: Graph, many_solves: bool = False, begun: Dissection | None = None) -> None:
         island, floating = graph.floating_islands()
         islands = len(floating)
         self._anchors = first_of_each(island, islands)[floating]
@@ -42,7 +43,7 @@ class Factor:
         share = np.bincount(island)[island[members]] ** -0.5
         self._constants = sp.csr_matrix((share, (members, island[members])), shape=(graph.size, islands))
         matrix = self._anchored(graph).matrix()
-        self._backend = analyse(matrix, dissect=many_solves)
+        self._backend = analyse(matrix, many_solves, begun)
         self._check_memory(matrix)
         self.refactor(graph, matrix)
 

@@ -1,10 +1,13 @@
 """The static check: the worst pattern of steady loads."""
 
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
 
+from sfsgl_cli.linalg.backends import is_dissected
+from sfsgl_cli.linalg.dissection import Dissection
 from sfsgl_cli.model.arrays import Index, Vector
 from sfsgl_cli.model.constraints import Constraints
 from sfsgl_cli.model.grid import Grid
@@ -12,6 +15,7 @@ from sfsgl_cli.model.parts import Parts
 from sfsgl_cli.model.results import EdgeResult, Timings, Verification
 from sfsgl_cli.model.trust import report_estimate
 from sfsgl_cli.runtime.findings import withheld
+from sfsgl_cli.runtime.threads import thread_count
 from sfsgl_cli.verify.all_nodes.nodes import check_nodes, decide_thresholds, standing_change
 from sfsgl_cli.verify.checks.gathering import Gathering
 from sfsgl_cli.verify.checks.leakage import with_leakage
@@ -25,7 +29,7 @@ from sfsgl_cli.verify.results.edges import EdgeCheck
 from sfsgl_cli.verify.results.floorplan import block_results, has_cheap_gradients
 from sfsgl_cli.verify.results.intervals import beside_unthinned
 from sfsgl_cli.verify.results.nets import summarise_net
-from sfsgl_cli.verify.worst_case.batches import Batches, Execution
+from sfsgl_cli.verify.worst_case.batches import Batches, Execution, has_many_solves
 
 
 def check_static(grid: Grid, constraints: Constraints, scope: Scope, execution: Execution) -> Verification:
@@ -60,8 +64,12 @@ def _without_leakage(grid: Grid, nets: list[Net], scope: Scope, execution: Execu
 
 def _solved(grid: Grid, nets: list[Net], scope: Scope, execution: Execution) -> Verification:
     check = _StaticCheck(grid, scope, execution)
-    for net in nets:
-        check.solve(net)
+    with ExitStack() as running:
+        begun: list[Dissection | None] = []
+        for done, net in enumerate(nets):
+            # METIS uses one core, so the next nets are ordered on the others meanwhile.
+            begun += [check.begin_ordering(ahead, running) for ahead in nets[len(begun) : done + thread_count()]]
+            check.solve(net, begun[done])
     return check.result()
 
 
@@ -85,12 +93,18 @@ class _StaticCheck(Gathering):
     def result(self) -> Verification:
         return replace(super().result(), edges=self.edges.result() if self.edges else None)
 
-    def solve(self, net: Net) -> None:
+    def begin_ordering(self, net: Net, running: ExitStack) -> Dissection | None:
+        wanted = int(self.is_wanted[net.nodes].sum())
+        if not wanted or not is_dissected(int(net.nodes.sum()), has_many_solves(net, wanted)):
+            return None
+        return running.enter_context(Dissection(self.grid.graph.induced(net.nodes).matrix()))
+
+    def solve(self, net: Net, begun: Dissection | None = None) -> None:
         nodes = self.wanted_nodes(net)
         if not len(nodes) and self.edges is None:
             return
         probes = len(nodes) + (len(self.edges.worst) if self.edges else 0)
-        batches = Batches(self.grid, net, self.scope.solver, probes, self.execution, self.timings)
+        batches = Batches(self.grid, net, self.scope.solver, probes, self.execution, self.timings, begun)
         unloaded = standing_change(self.grid, batches)
         if self.edges:
             self.edges.solve(batches, unloaded)

@@ -12,6 +12,7 @@ import numpy as np
 
 from sfsgl_cli.linalg.backends import backend_name
 from sfsgl_cli.linalg.checked import factor_grid
+from sfsgl_cli.linalg.dissection import Dissection
 from sfsgl_cli.linalg.factor import Factor
 from sfsgl_cli.linalg.lanes import LANES
 from sfsgl_cli.linalg.pools import blas_threads
@@ -157,12 +158,21 @@ class Batches(Sharded):
 
     solver: NetSolver
 
-    def __init__(self, grid: Grid, net: Net, solver: str, planned: int, place: Execution, timings: Timings) -> None:
+    def __init__(
+        self,
+        grid: Grid,
+        net: Net,
+        solver: str,
+        planned: int,
+        place: Execution,
+        timings: Timings,
+        begun: Dissection | None = None,
+    ) -> None:
         self.net, self.solver_name, self.place, self.timings = net, solver, place, timings
         place.progress(f"Factoring net {net.name}", 0, 0)
         began, by_load = time.perf_counter(), solves_by_load(net, planned)
-        self.many_solves = not by_load and bool(net.budgets.can_bind.any()) and planned >= _MANY_PROBES
-        self.factor, self.error = factor_grid(grid, net.nodes, self.many_solves)
+        self.many_solves = has_many_solves(net, planned)
+        self.factor, self.error = factor_grid(grid, net.nodes, self.many_solves, begun)
         self.graph = self.factor.graph
         factored = time.perf_counter()
         self.solver = NetSolver(net, self.factor, solver, by_load)
@@ -193,6 +203,10 @@ class Batches(Sharded):
         if needs_no_solve_or_lp:
             return self.solver.responder.width
         return 2 * LANES if probes > _PROBES_FOR_WIDE_SHARDS else LANES
+
+
+def has_many_solves(net: Net, probes: int) -> bool:
+    return not solves_by_load(net, probes) and bool(net.budgets.can_bind.any()) and probes >= _MANY_PROBES
 
 
 def _net_solver(net: Net, graph: Graph, many_solves: bool, solver: str, by_load: bool) -> NetSolver:

@@ -43,14 +43,15 @@ def test_nodes_that_rounding_cannot_tell_apart_are_not_held():
     assert not Holding(Factor(graph), np.ones(2), np.ones(2)).add(np.arange(2), np.ones((2, 2)))
 
 
-class StoreWithoutResponses(dict):
+class StoreWithoutResponses:
     """As the checkpoints of a release that kept none."""
 
-    interval = 0.0
-    load = dict.get
+    def __init__(self):
+        self.records, self.interval = {}, 0.0
+        self.load = self.records.get
 
     def save(self, key, record):
-        self[key] = {name: record[name].copy() for name in ("values", "floor")}
+        self.records[key] = {name: record[name].copy() for name in ("values", "floor")}
 
 
 def test_a_run_goes_on_from_records_with_no_responses(monkeypatch):

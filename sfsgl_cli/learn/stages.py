@@ -10,6 +10,7 @@ from sfsgl_cli.learn.calibration.thin import thin
 from sfsgl_cli.learn.context import Context
 from sfsgl_cli.learn.data.faults import listed
 from sfsgl_cli.learn.data.problem import Problem
+from sfsgl_cli.learn.data.reciprocity import evening_weights, nets_by_sign
 from sfsgl_cli.learn.data.residuals import residuals_of
 from sfsgl_cli.learn.data.samples import Samples, voltage_error
 from sfsgl_cli.learn.data.sufficiency import is_determined, is_poorly_excited, undetermined
@@ -20,7 +21,7 @@ from sfsgl_cli.learn.options import LearnOptions
 from sfsgl_cli.learn.spectral.backbone import Backbone, learn_backbone, scale_edges
 from sfsgl_cli.learn.spectral.repair import connect
 from sfsgl_cli.linalg.factor import SingularError
-from sfsgl_cli.model.arrays import Mask, Matrix
+from sfsgl_cli.model.arrays import Index, Mask, Matrix
 from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.model.names import Names
 from sfsgl_cli.model.netlist import Estimate
@@ -129,20 +130,38 @@ class Stages:
 
     def denoise(self, refinement: Refinement) -> Wires:
         """The refined graph as it is, if it is exact. Otherwise make it whole, and fit it to the voltages."""
-        refined, backbone = refinement.refined, refinement.backbone
-        graph = (refined.graph if refined.is_clean else refined.firm).within(self.problem.net)
-        if not refined.is_exact:
-            fit = _mended(self.problem.fit, refinement.signs)
-            graph = self._made_whole(graph, refinement, fit)
-            if (error := voltage_error(graph, fit)) > _NEARLY_CLEAN:
-                denoised = denoise(refined, backbone, fit, self.problem.net, self.context.rng, self.context.progress)
-                graph = denoised if voltage_error(denoised, fit) < error else graph
-        noise = 0.0 if refined.is_clean else float(np.median(refined.noise) * np.sqrt(graph.size))
-        return Wires(graph, backbone.levels, refined.settled, noise, refinement.signs)
+        refined, signs = refinement.refined, refinement.signs
+        fit = _mended(self.problem.fit, signs)
+        noise = 0.0 if refined.is_clean else float(np.median(refined.noise) * np.sqrt(len(fit.x)))
+        if noise and (weights := evening_weights(fit)) is not None:
+            fit = Samples(fit.x * weights, fit.y * weights)
+            refinement = self._refine(fit)
+        return Wires(
+            self._fitted(refinement, fit), refinement.backbone.levels, refinement.refined.settled, noise, signs
+        )
 
-    def _made_whole(self, graph: Graph, refinement: Refinement, fit: Samples) -> Graph:
+    def _fitted(self, refinement: Refinement, fit: Samples) -> Graph:
+        refined, backbone = refinement.refined, refinement.backbone
+        net = self.problem.net if refined.is_clean else self._nets_under_noise(fit)
+        graph = (refined.graph if refined.is_clean else refined.firm).within(net)
+        if refined.is_exact:
+            return graph
+        graph = self._made_whole(graph, refinement, fit, net)
+        if (error := voltage_error(graph, fit)) <= _NEARLY_CLEAN:
+            return graph
+        denoised = denoise(refined, backbone, fit, net, self.context.rng, self.context.progress)
+        return denoised if voltage_error(denoised, fit) < error else graph
+
+    def _nets_under_noise(self, fit: Samples) -> Index:
+        problem = self.problem
+        is_known = problem.net.any() or problem.design.coupled or not problem.grounded
+        return problem.net if is_known else nets_by_sign(fit)
+
+    def _made_whole(self, graph: Graph, refinement: Refinement, fit: Samples, net: Index) -> Graph:
         doubtful = ~refinement.refined.settled | (not refinement.refined.is_clean)
-        graph = connect(graph, scale_edges(refinement.backbone.graph, fit), doubtful, fit, self.problem.grounded)
+        graph = connect(
+            graph, scale_edges(refinement.backbone.graph, fit).within(net), doubtful, fit, self.problem.grounded
+        )
         return graph if self.problem.grounded else replace(graph, pads=np.zeros(graph.size))
 
     def better_of(self, searched: Wires, direct: Wires) -> Wires:

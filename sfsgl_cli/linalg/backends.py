@@ -43,11 +43,14 @@ class NotPositiveDefinite(ArithmeticError):
 
 
 def analyse(matrix: Sparse, dissect: bool = False, begun: Dissection | None = None) -> Backend:
-    """`dissect` asks for nested dissection, which takes longer to find and gives a smaller factor."""
+    """`dissect` asks for nested dissection, which takes longer to find and gives a smaller factor.
+
+    `begun` is one that the caller has started. With SciPy alone it is then used for a matrix of any size.
+    """
     module = _cholmod()
     if module is not None:
         return Cholmod(module, matrix, dissect, begun)
-    return SuperLU(matrix) if matrix.shape[0] < LARGE else Multifrontal(matrix, begun)
+    return SuperLU(matrix) if matrix.shape[0] < LARGE and begun is None else Multifrontal(matrix, begun)
 
 
 def is_dissected(size: int, dissect: bool) -> bool:

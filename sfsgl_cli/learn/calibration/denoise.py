@@ -22,6 +22,8 @@ from sfsgl_cli.learn.spectral.backbone import Backbone, learn_backbone
 from sfsgl_cli.learn.spectral.neighbours import squared_distances, weighted_by_distance
 from sfsgl_cli.learn.spectral.repair import connect
 from sfsgl_cli.learn.spectral.trees import maximum_spanning_forest
+from sfsgl_cli.linalg.dissection import Dissection, nested_dissection
+from sfsgl_cli.linalg.fill import eliminate
 from sfsgl_cli.model.arrays import Index, Mask, first_of_each
 from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.runtime.progress import Progress, silent
@@ -49,6 +51,11 @@ _FADED = 0.02
 _WORKLOAD_WEIGHT = 2.0
 """Against random currents. Workloads are what decide worst cases."""
 _STEPS = 100
+_DISSECTED = 4000
+"""From this many nodes, the factorisations of one fit repay the time that a nested dissection takes."""
+_COSTLY, _SCATTERED = 1e5, 4.0
+"""A pool is costly from so many operations a node, where factoring takes longer than solving for all measurements. Its
+finest scale is then dropped if that divides them by this much."""
 
 
 def denoise(
@@ -64,9 +71,11 @@ def denoise(
 
     found = [refined.firm, *candidates.with_twins_merged(rng, progress)]
     progress("Weighing candidate edges", 0, 0)
-    network = min(map(candidates.made_whole, found), key=miss)
+    found = candidates.without_scatter(found)
+    network = min((Network(candidates.made_whole(graph)) for graph in found), key=miss)
     if miss(network) > _GOOD_START:
         network = min(network, candidates.weighed_together(found), key=miss)
+    network = _for_many_steps(network.graph)
     misfit = Misfit(fit, np.where(fit.is_workload(), _WORKLOAD_WEIGHT, 1.0) / noise)
     calibrate(network, misfit, Prior.independent(np.ones(len(network.conductances))), miss, _STEPS, rng, progress)
     return network.graph
@@ -109,22 +118,53 @@ class _Candidates:
         strong = 2 * np.maximum(entering[tree.heads], entering[tree.tails]) * np.sqrt(tree.weights / self.fit.count)
         return replace(tree, weights=np.maximum(strong, np.median(strong)))
 
-    def made_whole(self, graph: Graph) -> Network:
+    def made_whole(self, graph: Graph) -> Graph:
         grounded = self.backbone.grounded
         graph = replace(graph.within(self.net), pads=graph.pads * grounded)
-        return Network(connect(graph, self.backbone.graph, np.ones(graph.size, bool), self.fit, grounded))
+        return connect(graph, self.backbone.graph.within(self.net), np.ones(graph.size, bool), self.fit, grounded)
 
     def weighed_together(self, found: list[Graph]) -> Network:
         """All the edges found, less those that fade when each is matched to the voltage across it."""
-        network = self.made_whole(_pooled(found, self._nearest(_FAINT_NEIGHBOURS), self.fit))
+        graph = self._pool(found)
         for steps in _MATCHING_STEPS:
+            network = _for_many_steps(graph)
             match_differences(network, self.fit, steps, self.noise)
-            network = Network(network.graph.with_edges(_still_needed(network.graph, self.fit)))
-        return network
+            graph = network.graph.with_edges(_still_needed(network.graph, self.fit))
+        return Network(graph)
+
+    def without_scatter(self, found: list[Graph]) -> list[Graph]:
+        """Without the finest scales, if their edges are what makes the pool costly to factor.
+
+        Where thousands of nodes are twins, as in a heat spreader, an edge to one of them goes to any. Such edges fit
+        as well as the true ones, and a coarser scale has those, but they join every part of the graph to every other.
+        """
+        size = len(self.net)
+        if len(found) < 2 or size < _DISSECTED:
+            return found
+        operations = _operations(self._pool(found))
+        if operations > _COSTLY * size and operations > _SCATTERED * _operations(self._pool(found[1:])):
+            return self.without_scatter(found[1:])
+        return found
+
+    def _pool(self, found: list[Graph]) -> Graph:
+        return self.made_whole(_pooled(found, self._nearest(_FAINT_NEIGHBOURS), self.fit))
 
     def _nearest(self, count: int) -> Graph:
         rows, columns = np.nonzero(self.backbone.nearest[:, :count] >= 0)
         return weighted_by_distance(self.fit.x, rows, self.backbone.nearest[rows, columns])
+
+
+def _operations(graph: Graph) -> float:
+    """Of its Cholesky factorisation."""
+    matrix = graph.matrix()
+    return float(np.sum(eliminate(matrix, nested_dissection(matrix)).counts.astype(np.float64) ** 2))
+
+
+def _for_many_steps(graph: Graph) -> Network:
+    if graph.size < _DISSECTED:
+        return Network(graph)
+    with Dissection(graph.matrix()) as begun:
+        return Network(graph, begun)
 
 
 def _pooled(found: list[Graph], near: Graph, fit: Samples) -> Graph:

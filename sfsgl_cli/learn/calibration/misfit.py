@@ -9,6 +9,7 @@ import numpy as np
 from numpy.random import Generator
 
 from sfsgl_cli.learn.data.samples import Samples
+from sfsgl_cli.linalg.dissection import Dissection
 from sfsgl_cli.linalg.factor import Factor
 from sfsgl_cli.linalg.inverse import selected_inverse
 from sfsgl_cli.model.arrays import Index, Matrix, Vector
@@ -20,10 +21,10 @@ from sfsgl_cli.runtime.threads import parallel_map, slices
 class Network:
     """A fixed set of edges and pads, solved with changing conductances."""
 
-    def __init__(self, graph: Graph) -> None:
+    def __init__(self, graph: Graph, begun: Dissection | None = None) -> None:
         self.padded = np.flatnonzero(graph.pads)
         self.heads, self.tails, self.conductances = graph.conductances()
-        self.factor = Factor(graph)
+        self.factor = Factor(graph, begun=begun)
 
     @property
     def graph(self) -> Graph:

@@ -76,18 +76,40 @@ def spread(client: Any, work: Callable[..., Any], items: Sequence[Any], **shared
     for future in futures:
         future.add_done_callback(finished.put)
     del futures
-    staffed = time.monotonic()
     while waiting:
+        yield waiting.pop(_next_while_staffed(finished, lambda: client, patience).key)
+
+
+def _next_while_staffed(arriving: SimpleQueue[Any], client: Callable[[], Any], patience: float) -> Any:
+    """The queue's next item, unless the cluster has had no worker for so many seconds."""
+    staffed = time.monotonic()
+    while True:
         try:
-            yield waiting.pop(finished.get(timeout=_POLL_SECONDS).key)
-            staffed = time.monotonic()
+            return arriving.get(timeout=_POLL_SECONDS)
         except Empty:
-            with _watching(client):
-                staffed = time.monotonic() if client.nthreads(callback_timeout=_SILENT_SECONDS) else staffed
+            with _watching(client()):
+                staffed = time.monotonic() if client().nthreads(callback_timeout=_SILENT_SECONDS) else staffed
             if time.monotonic() - staffed > patience:
                 raise SolverError(
                     f"the cluster's last worker is gone, and none joined within {patience:g} s (SFSGL_WORKER_SECONDS)"
                 ) from None
+
+
+def _fetched(future: Any) -> Any:
+    """If a result is lost while it is fetched, Dask waits for it even with no worker left. So a thread does that."""
+    outcome: SimpleQueue[Any] = SimpleQueue()
+
+    def fetch() -> None:
+        try:
+            outcome.put((future.result(timeout=_SILENT_SECONDS), None))
+        except BaseException as error:  # a cancellation is no Exception
+            outcome.put((None, error))
+
+    threading.Thread(target=fetch, daemon=True).start()
+    result, error = _next_while_staffed(outcome, lambda: future.client, _patience())
+    if error is not None:
+        raise error
+    return result
 
 
 def _patience() -> float:
@@ -116,7 +138,7 @@ def result_of(future: Any) -> Any:
     from distributed import KilledWorker
 
     try:
-        return future.result(timeout=_SILENT_SECONDS)
+        return _fetched(future)
     except KilledWorker:
         raise SolverError("a task ended every worker that took it; do they have enough memory?") from None
     except (CancelledError, asyncio.CancelledError):

@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 from types import SimpleNamespace
@@ -76,3 +77,12 @@ def test_a_connection_that_breaks_while_a_result_is_fetched_is_a_lost_scheduler(
 
     with pytest.raises(raised):
         result_of(SimpleNamespace(status=status, result=result))
+
+
+def test_a_result_that_is_lost_with_the_last_worker_ends_the_run(monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setenv("SFSGL_WORKER_SECONDS", "0")
+    deserted, made_again = SimpleNamespace(status="running", nthreads=lambda **_: {}), threading.Event()
+    with pytest.raises(SolverError, match="last worker is gone"):
+        result_of(SimpleNamespace(status="finished", client=deserted, result=lambda timeout: made_again.wait(20)))
+    made_again.set()

@@ -11,7 +11,7 @@ from sfsgl_cli.formats.output import write_text
 from sfsgl_cli.formats.text import readable
 from sfsgl_cli.model.arrays import Vector
 from sfsgl_cli.model.names import Names
-from sfsgl_cli.runtime.threads import parallel_map, slices
+from sfsgl_cli.runtime.threads import parallel_batches, slices
 
 Column = Names | list[str] | Vector
 
@@ -33,9 +33,7 @@ def write_table(path: Path, columns: Mapping[str, Column], digits: int = 12, sep
 
     def pieces() -> Iterator[str | bytes]:
         yield header_line(list(columns), separator)
-        parts = slices(rows, 1 << 15)
-        for batch in slices(len(parts), 16):
-            yield from parallel_map(lines, parts[batch]) if is_long else map(lines, parts[batch])
+        yield from parallel_batches(lines, slices(rows, 1 << 15), None if is_long else 1)
 
     write_text(path, pieces())
 

@@ -50,6 +50,12 @@ def parallel_map(work: Callable[[Item], Result], items: Iterable[Item], threads:
     return list(parallel_stream(work, items, threads))
 
 
+def parallel_batches(work: Callable[[Item], Result], items: list[Item], threads: int | None = None) -> Iterator[Result]:
+    """`work` on each item, in order, with only a few results in memory at a time."""
+    for batch in slices(len(items), 16):
+        yield from parallel_map(work, items[batch], threads)
+
+
 def slices(count: int, size: int) -> list[slice]:
     """Cut `range(count)` into runs of `size`."""
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]

@@ -7,7 +7,7 @@ import numpy as np
 from sfsgl_cli.model.arrays import Bytes, Index, Vector
 from sfsgl_cli.model.names import Names
 from sfsgl_cli.runtime.compiled import bare_kernel
-from sfsgl_cli.runtime.threads import parallel_map, slices
+from sfsgl_cli.runtime.threads import parallel_batches, slices
 
 _DIGITS = 15
 _NUMBER_BYTES = _DIGITS + 8
@@ -25,9 +25,7 @@ def card_lines(names: Names, nodes: Names, first: Index, second: Index, values: 
         text, cuts, node_text, node_cuts = map(_frozen, (names.text, starts, nodes.text, nodes.starts))
         return out[: _fill(out, text, cuts, node_text, node_cuts, a, b, *numbers)].tobytes()
 
-    parts = slices(len(values), 1 << 15)
-    for batch in slices(len(parts), 16):
-        yield from parallel_map(lines, parts[batch])
+    yield from parallel_batches(lines, slices(len(values), 1 << 15))
 
 
 def _frozen(array: Index) -> Index:

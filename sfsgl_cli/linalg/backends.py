@@ -100,9 +100,8 @@ class Cholmod:
     def _is_costly(self, matrix: Sparse) -> bool:
         from sfsgl_cli.linalg.fill import eliminate
 
-        counts = eliminate(matrix, self.order).counts
-        self.entries = int(counts.sum())
-        operations = np.sum(counts.astype(np.float64) ** 2)
+        elimination = eliminate(matrix, self.order)
+        self.entries, operations = int(elimination.counts.sum()), elimination.operations
         return bool(operations >= _COSTLY_OPERATIONS * self.entries and self.entries >= _COSTLY_FILL * matrix.nnz / 2)
 
     def _dissect(self, matrix: Sparse, begun: Dissection | None) -> None:

@@ -20,6 +20,11 @@ class Elimination:
     parent: Index
     counts: Index
 
+    @property
+    def operations(self) -> float:
+        """Of the factorisation."""
+        return float(np.sum(self.counts.astype(np.float64) ** 2))
+
 
 def eliminate(matrix: Sparse, order: Index) -> Elimination:
     """`order` as a postorder in which each column's fullest child comes right before it, so that they form a block."""

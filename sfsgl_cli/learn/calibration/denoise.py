@@ -142,8 +142,11 @@ class _Candidates:
         if len(found) < 2 or size < _DISSECTED:
             return found
         operations = _operations(self._pool(found))
-        if operations > _COSTLY * size and operations > _SCATTERED * _operations(self._pool(found[1:])):
-            return self.without_scatter(found[1:])
+        while len(found) > 1 and operations > _COSTLY * size:
+            fewer = _operations(self._pool(found[1:]))
+            if operations <= _SCATTERED * fewer:
+                break
+            found, operations = found[1:], fewer
         return found
 
     def _pool(self, found: list[Graph]) -> Graph:
@@ -157,7 +160,7 @@ class _Candidates:
 def _operations(graph: Graph) -> float:
     """Of its Cholesky factorisation."""
     matrix = graph.matrix()
-    return float(np.sum(eliminate(matrix, nested_dissection(matrix)).counts.astype(np.float64) ** 2))
+    return eliminate(matrix, nested_dissection(matrix)).operations
 
 
 def _for_many_steps(graph: Graph) -> Network:

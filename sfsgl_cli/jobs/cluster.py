@@ -77,18 +77,18 @@ def spread(client: Any, work: Callable[..., Any], items: Sequence[Any], **shared
         future.add_done_callback(finished.put)
     del futures
     while waiting:
-        yield waiting.pop(_next_while_staffed(finished, lambda: client, patience).key)
+        yield waiting.pop(_next_while_staffed(finished, client, patience).key)
 
 
-def _next_while_staffed(arriving: SimpleQueue[Any], client: Callable[[], Any], patience: float) -> Any:
+def _next_while_staffed(arriving: SimpleQueue[Any], client: Any, patience: float) -> Any:
     """The queue's next item, unless the cluster has had no worker for so many seconds."""
     staffed = time.monotonic()
     while True:
         try:
             return arriving.get(timeout=_POLL_SECONDS)
         except Empty:
-            with _watching(client()):
-                staffed = time.monotonic() if client().nthreads(callback_timeout=_SILENT_SECONDS) else staffed
+            with _watching(client):
+                staffed = time.monotonic() if client.nthreads(callback_timeout=_SILENT_SECONDS) else staffed
             if time.monotonic() - staffed > patience:
                 raise SolverError(
                     f"the cluster's last worker is gone, and none joined within {patience:g} s (SFSGL_WORKER_SECONDS)"
@@ -106,7 +106,7 @@ def _fetched(future: Any) -> Any:
             outcome.put((None, error))
 
     threading.Thread(target=fetch, daemon=True).start()
-    result, error = _next_while_staffed(outcome, lambda: future.client, _patience())
+    result, error = _next_while_staffed(outcome, future.client, _patience())
     if error is not None:
         raise error
     return result

@@ -76,7 +76,7 @@ def test_a_connection_that_breaks_while_a_result_is_fetched_is_a_lost_scheduler(
         raise ConnectionResetError
 
     with pytest.raises(raised):
-        result_of(SimpleNamespace(status=status, result=result))
+        result_of(SimpleNamespace(status=status, client=None, result=result))
 
 
 def test_a_result_that_is_lost_with_the_last_worker_ends_the_run(monkeypatch):

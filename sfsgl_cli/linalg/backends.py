@@ -142,7 +142,10 @@ class Cholmod:
         return solution
 
     def lower(self) -> Sparse:
-        return self._factor.get_factor(kind="LL", lower=True) if self._is_new else self._factor.L()
+        try:  # a small factor is kept as `L D L'`, and a pivot that is not positive shows only here
+            return self._factor.get_factor(kind="LL", lower=True) if self._is_new else self._factor.L()
+        except self._module.CholmodNotPositiveDefiniteError:
+            raise NotPositiveDefinite from None
 
 
 class SuperLU:
@@ -181,8 +184,10 @@ class SuperLU:
         return solution
 
     def lower(self) -> Sparse:
-        lower = self._factor.L
-        scale = np.repeat(np.sqrt(self._factor.U.diagonal()), np.diff(lower.indptr))
+        lower, pivots = self._factor.L, self._factor.U.diagonal()
+        if not np.all(pivots > 0):
+            raise NotPositiveDefinite
+        scale = np.repeat(np.sqrt(pivots), np.diff(lower.indptr))
         return sp.csc_matrix((lower.data * scale, lower.indices, lower.indptr), shape=lower.shape)
 
 

@@ -26,6 +26,7 @@ _BLOCKED_COLUMNS = 8
 """From this many right-hand sides, our blocked solve repays the copy of the factor that it needs."""
 _BLOCKED_ENTRIES = 30_000_000
 """A larger factor is mostly dense blocks, which CHOLMOD solves with faster than we could copy them."""
+_SINGULAR = "the conductance matrix is singular to working precision"
 
 
 class SingularError(SolverError):
@@ -79,7 +80,7 @@ class Factor:
             try:
                 self._backend.factor(self._anchored(graph).matrix() if matrix is None else matrix)
             except NotPositiveDefinite:
-                raise SingularError("the conductance matrix is singular to working precision") from None
+                raise SingularError(_SINGULAR) from None
 
     def _threads(self) -> Any:
         return blas_threads(thread_count() if self.graph.size >= _THREADED_SIZE else 1)
@@ -89,7 +90,10 @@ class Factor:
         from sfsgl_cli.linalg.blocked import Triangle
 
         if self._triangle is None:
-            self._triangle = Triangle(self._backend.lower(), self._backend.order)
+            try:
+                self._triangle = Triangle(self._backend.lower(), self._backend.order)
+            except NotPositiveDefinite:
+                raise SingularError(_SINGULAR) from None
         return self._triangle
 
     def solve(self, right: Matrix) -> Matrix:

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from sfsgl_cli.linalg import backends, lanes, multifrontal
 from sfsgl_cli.linalg.dissection import Reordering
-from sfsgl_cli.linalg.factor import Factor
+from sfsgl_cli.linalg.factor import Factor, SingularError
 from sfsgl_cli.linalg.fill import eliminate, factor_entries
 from sfsgl_cli.linalg.fronts import plan_fronts
 from sfsgl_cli.model.assemble import assemble
@@ -157,3 +157,9 @@ def test_selected_inverse_equals_the_dense_one(seed, size):
     dense = np.linalg.inv(graph.matrix().toarray())
     diagonal, between = selected_inverse(Factor(graph).triangle(), graph.heads, graph.tails)
     assert diagonal == pytest.approx(np.diag(dense)) and between == pytest.approx(dense[graph.heads, graph.tails])
+
+
+def test_a_pivot_below_zero_is_called_singular():
+    graph = Graph(np.array([0]), np.array([1]), np.array([1.0]), np.array([1.0, -0.9]))
+    with pytest.raises(SingularError):
+        Factor(graph).solve(np.ones((2, 16)))

@@ -175,7 +175,9 @@ class Stages:
         if density and graph.density > density and self.options.refine:
             unthinned = graph.density, self.held_out_error(wires)
             fit, edges = _mended(self.problem.fit, wires.signs), int(density * graph.size)
-            graph, levels = thin(graph, fit, edges, self.context.rng, self.context.progress)
+            design = self.problem.design
+            peaks = design.injection @ design.loads.peak
+            graph, levels = thin(graph, fit, edges, self.context.rng, self.context.progress, peaks)
             wires = replace(wires, graph=graph, levels=levels, unthinned=unthinned, whole=wires.graph)
         if density and graph.density > density:
             raise InputError(f"--density: {density:g} is too low; {graph.density:.6g} is needed to connect the nodes.")

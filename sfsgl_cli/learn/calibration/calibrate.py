@@ -45,11 +45,12 @@ def calibrate(
     rng: Generator,
     progress: Progress,
     also: Callable[[Network], tuple[float, Vector]] | None = None,
+    farthest: float = _FARTHEST,
 ) -> None:
     """Minimise `misfit` plus the `prior`'s penalty, in at most `steps`. The result is left in `network`.
 
     `judge`, if given, measures the error on other data: the conductances with the least are kept, and the fit ends
-    when it stops falling. `also` gives a further loss and its gradient.
+    when it stops falling. `also` gives a further loss and its gradient. No logarithm moves beyond `farthest`.
     """
     from scipy.optimize import minimize  # slow to import, and clean data never need it
 
@@ -58,7 +59,7 @@ def calibrate(
     scale = 1 / np.sqrt(1 + prior.basis.multiply(prior.basis).T @ curvatures(network, misfit, rng))
 
     def conductances(scaled: Vector) -> Vector:
-        return start * np.exp(np.clip(prior.basis @ (scale * scaled), -_FARTHEST, _FARTHEST))
+        return start * np.exp(np.clip(prior.basis @ (scale * scaled), -farthest, farthest))
 
     def objective(scaled: Vector) -> tuple[float, Vector]:
         network.set(conductances(scaled))

@@ -60,13 +60,20 @@ class Misfit:
     power_weight: Vector | None = None
     """Adds, for each measurement, half of this times the squared log of predicted over measured power `y'x`."""
 
+    def loss(self, network: Network) -> float:
+        """That of `evaluate`, less the term in the powers, with half the solves."""
+        return self._misses(network.factor.solve(self.samples.y))[0]
+
+    def _misses(self, predicted: Matrix) -> tuple[float, Matrix]:
+        x, observed = self.samples.x, self.samples.observed
+        weight = np.ones(x.shape[1]) if self.weight is None else self.weight
+        return _weighted_misses(predicted if observed is None else predicted[observed], x, weight)
+
     def evaluate(self, network: Network) -> tuple[float, Matrix, Matrix]:
         """The loss, the predicted voltages, and adjoint voltages: the gradient is `-across(predicted, adjoint)`."""
         x, y, observed = self.samples.x, self.samples.y, self.samples.observed
         predicted = network.factor.solve(y)
-        misses = (predicted if observed is None else predicted[observed]) - x
-        pull = misses if self.weight is None else misses * self.weight**2
-        loss = 0.5 * float(np.einsum("ij,ij->", misses, pull))
+        loss, pull = self._misses(predicted)
         if observed is not None:
             pull, partial = np.zeros(y.shape), pull
             pull[observed] = partial
@@ -76,6 +83,30 @@ class Misfit:
             loss += 0.5 * float(np.sum(self.power_weight * ratio**2))
             pull += y * (self.power_weight * ratio / power)
         return loss, predicted, network.factor.solve(pull)
+
+
+def _weighted_misses(predicted: Matrix, measured: Matrix, weight: Matrix) -> tuple[float, Matrix]:
+    """Half the summed squares of the weighted misses, and their slope in what is predicted."""
+    weight, pull = np.atleast_2d(weight), np.empty(measured.shape)
+    if weight.shape[1] != measured.shape[1]:
+        weight = np.repeat(weight, measured.shape[1], axis=1)
+
+    def work(part: slice) -> float:
+        return _pull(predicted[part], measured[part], weight[part] if len(weight) > 1 else weight, pull[part])
+
+    return 0.5 * sum(parallel_map(work, slices(len(pull), 1 << 13))), pull
+
+
+@vector_kernel
+def _pull(predicted: Matrix, measured: Matrix, weight: Matrix, pull: Matrix) -> float:
+    total = 0.0
+    for i in range(len(pull)):
+        row = min(i, len(weight) - 1)
+        for m in range(pull.shape[1]):
+            miss = predicted[i, m] - measured[i, m]
+            pull[i, m] = miss * weight[row, m] ** 2
+            total += miss * pull[i, m]
+    return total
 
 
 def products_across(heads: Index, tails: Index, a: Matrix, b: Matrix) -> Vector:

@@ -1,19 +1,25 @@
 """Thinning: keep few of a refined graph's edges, and calibrate them to stand in for all.
 
 A near-tree has about as many unknowns as one measurement has values, and a fit to the measurements alone follows
-their few smoothest patterns. So the refined graph, which was learned from them, supplies two more targets: its smooth
-modes, which carry the low eigenvalues, and each node's own resistance.
+their few smoothest patterns. So the refined graph, which was learned from them, supplies the targets. Where there are
+loads, those are hot spots (`worst_cases.py`). Where there are none, they are its smooth modes, which carry the low
+eigenvalues, and each node's own resistance.
 """
+
+from functools import partial
 
 import numpy as np
 from numpy.random import Generator
 
 from sfsgl_cli.learn.calibration.calibrate import Prior, calibrate, match_differences
+from sfsgl_cli.learn.calibration.hot_spots import typical_loads
 from sfsgl_cli.learn.calibration.misfit import Misfit, Network
 from sfsgl_cli.learn.calibration.self_resistance import SelfResistance, estimate_diagonal
+from sfsgl_cli.learn.calibration.worst_cases import Chooser, thin_for_worst_cases
 from sfsgl_cli.learn.data.samples import Samples, relative_miss
 from sfsgl_cli.learn.spectral.multilevel import Schedule, learn_multilevel
 from sfsgl_cli.linalg.factor import Factor
+from sfsgl_cli.model.arrays import Vector
 from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.runtime.progress import Progress
 
@@ -28,10 +34,25 @@ _WORKLOAD, _RANDOM, _MODE_POWER, _OWN_RESISTANCE = 16.0, 0.3, 3.0, 30.0
 """Weights, where a mode's shape has 1. Workloads decide worst cases, so they count most."""
 
 
-def thin(graph: Graph, samples: Samples, edges: int, rng: Generator, progress: Progress) -> tuple[Graph, list[int]]:
-    """The graph with at most `edges` edges, or a spanning forest; and the node count of each level of SF-SGL."""
+def thin(
+    graph: Graph,
+    samples: Samples,
+    edges: int,
+    rng: Generator,
+    progress: Progress,
+    peaks: Vector | None = None,
+    choose: Chooser | None = None,
+) -> tuple[Graph, list[int]]:
+    """The graph with at most `edges` edges, or a spanning forest; and the node count of each level of SF-SGL.
+
+    `peaks` are the design's currents with all loads on. `choose` picks the first edges in place of SF-SGL.
+    """
     progress("Thinning", 0, 0)
-    chosen, levels = learn_multilevel(graph, None, Schedule(edges, sweeps=_SWEEPS, rounds=_ROUNDS), rng)
+    schedule = Schedule(edges, sweeps=_SWEEPS, rounds=_ROUNDS)
+    choose = choose or partial(learn_multilevel, features=None, schedule=schedule, rng=rng)
+    if (loads := typical_loads(graph, peaks, samples)) is not None:
+        return thin_for_worst_cases(graph, loads, samples, choose, rng, progress)
+    chosen, levels = choose(graph)
     fit, check = samples.split(rng)
     misfit, own = _targets(Factor(graph), fit, rng)
     network = Network(graph.with_edges(chosen))

@@ -77,12 +77,12 @@ def densify(chosen: Mask, graph: Graph, quota: int, schedule: Schedule, rng: Gen
         embedding = smooth_embedding(graph.with_edges(chosen), schedule.sweeps, rng)
         distortion = squared_distances(embedding, graph.heads[spare], graph.tails[spare]) * graph.weights[spare]
         ranked, around = spare[np.argsort(-distortion, kind="stable")], graph.adjacency()
-        chosen[_apart_first(around.indptr, around.indices, graph.heads, graph.tails, ranked, count)] = True
+        chosen[apart_first(around.indptr, around.indices, graph.heads, graph.tails, ranked, count)] = True
     return chosen
 
 
 @kernel
-def _apart_first(starts: Index, neighbours: Index, heads: Index, tails: Index, ranked: Index, count: int) -> Index:
+def apart_first(starts: Index, neighbours: Index, heads: Index, tails: Index, ranked: Index, count: int) -> Index:
     """The first `count` edges. One beside an edge just taken would close the same gap, so it goes last."""
     near, taken, found = np.zeros(len(starts) - 1, np.bool_), np.zeros(len(ranked), np.bool_), 0
     for strict in (True, False):

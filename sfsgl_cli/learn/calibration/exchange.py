@@ -1,0 +1,110 @@
+"""Exchange the edges of a thin graph: take in those that would lower a misfit most, and drop those that matter least.
+
+An edge's worth comes from the misfit's slope and curvature in its conductance.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.random import Generator
+
+from sfsgl_cli.learn.calibration.misfit import Misfit, Network, products_across
+from sfsgl_cli.learn.spectral.multilevel import apart_first
+from sfsgl_cli.learn.spectral.trees import maximum_spanning_forest
+from sfsgl_cli.model.arrays import Index, Mask, Matrix, Vector, pair_keys, unit_rows
+from sfsgl_cli.model.graph import Graph
+from sfsgl_cli.runtime.compiled import vector_kernel
+
+_PROBES = 32
+"""Random currents that estimate how far a change in one edge is felt."""
+_RANKED = 8
+"""Edges that lie apart are sought among this many times as many as are wanted."""
+_WEAKEST_START = 0.05
+"""Of its conductance in the whole graph: the least that an edge comes in with."""
+_SKETCH, _SAME_LOOP = 128, 0.35
+"""Two edges stand in for each other if their loop currents have this cosine: four times the error of the sketch."""
+_BRIDGE = 1e-9
+"""An edge that carries all but this share of a current between its ends has no way round it."""
+
+
+def with_best_edges(network: Network, whole: Graph, misfit: Misfit, count: int, rng: Generator) -> Graph:
+    """With up to `count` more of the `whole` graph's edges."""
+    graph = network.graph
+    has = pair_keys(graph.heads, graph.tails, graph.size)
+    spare = whole.with_edges(~np.isin(pair_keys(whole.heads, whole.tails, graph.size), has))
+    fall, curvature = _Parabolas.of(network, misfit, rng).along(spare)
+    best = np.divide(fall, curvature, out=np.zeros(len(fall)), where=curvature > 0)
+    ranked = np.argsort(-np.maximum(fall, 0) * best, kind="stable")[: _RANKED * count]
+    around = whole.adjacency()
+    taken = apart_first(around.indptr, around.indices, spare.heads, spare.tails, ranked, count)
+    weights = np.clip(best[taken], _WEAKEST_START * spare.weights[taken], spare.weights[taken])
+    return graph.beside(Graph(spare.heads[taken], spare.tails[taken], weights, np.zeros(graph.size)))
+
+
+def without_least_edges(network: Network, misfit: Misfit, count: int, rng: Generator) -> Graph:
+    """With at least one edge fewer, if any closes a loop, and up to `count`. No island is split."""
+    graph = network.graph
+    fall, curvature = _Parabolas.of(network, misfit, rng).along(graph)
+    # An edge that goes sends its current round its loop, which raises the voltage across it by this factor.
+    detour = 1 / np.maximum(1 - graph.weights * network.resistances()[1][: len(fall)], _BRIDGE)
+    change = graph.weights * detour
+    cost = change * fall + 0.5 * change**2 * curvature
+    spare = np.flatnonzero(~maximum_spanning_forest(replace(graph, weights=cost)))
+    cheapest, kept = spare[np.argsort(cost[spare], kind="stable")[: 2 * count]], np.ones(len(cost), bool)
+    kept[cheapest[_in_different_loops(network, cheapest, rng)][:count]] = False
+    return graph.with_edges(kept)
+
+
+def _in_different_loops(network: Network, edges: Index, rng: Generator) -> Mask:
+    """Each of two parallel paths is cheap to cut while the other stands, so only the first of such edges is marked."""
+    graph = network.graph.with_edges(edges)
+    roots, columns = np.sqrt(graph.weights), np.tile(np.arange(len(edges)), 2)
+    sources = sp.csr_matrix(
+        (np.append(roots, -roots), (np.append(graph.heads, graph.tails), columns)), shape=(graph.size, len(edges))
+    )
+    driven = rng.standard_normal((len(edges), _SKETCH))
+    loops = unit_rows(driven - sources.T @ network.factor.solve(sources @ driven)).astype(np.float32)
+    marked, free = np.zeros(len(edges), bool), np.ones(len(edges), bool)
+    for k in range(len(edges)):
+        if free[k]:
+            marked[k] = True
+            free[k:] &= np.abs(loops[k:] @ loops[k]) <= _SAME_LOOP
+    return marked
+
+
+@dataclass(frozen=True, eq=False)
+class _Parabolas:
+    """The misfit as a parabola in the conductance between any two nodes."""
+
+    predicted: Matrix
+    adjoint: Matrix
+    reach: Matrix
+    shares: Matrix
+    """Each node's weights, over their root mean square."""
+
+    @staticmethod
+    def of(network: Network, misfit: Misfit, rng: Generator) -> "_Parabolas":
+        assert misfit.weight is not None
+        _, predicted, adjoint = misfit.evaluate(network)
+        typical = np.sqrt(np.mean(misfit.weight**2, axis=1, keepdims=True))
+        reach = network.factor.solve(typical * rng.standard_normal((len(typical), _PROBES)) / np.sqrt(_PROBES))
+        return _Parabolas(predicted, adjoint, reach, misfit.weight / np.where(typical > 0, typical, 1))
+
+    def along(self, graph: Graph) -> tuple[Vector, Vector]:
+        """For each edge: how fast the misfit falls as its conductance grows, and the curvature."""
+        ends = graph.heads, graph.tails
+        felt = products_across(*ends, self.reach, self.reach)
+        return products_across(*ends, self.predicted, self.adjoint), felt * _squares(*ends, self.predicted, self.shares)
+
+
+@vector_kernel
+def _squares(heads: Index, tails: Index, voltages: Matrix, shares: Matrix) -> Vector:
+    """Of the voltages across each edge, each weighted by the mean of its two ends' shares."""
+    found = np.empty(len(heads))
+    for e in range(len(heads)):
+        i, j, total = heads[e], tails[e], 0.0
+        for m in range(voltages.shape[1]):
+            total += (0.5 * (voltages[i, m] - voltages[j, m]) * (shares[i, m] + shares[j, m])) ** 2
+        found[e] = total
+    return found

@@ -1,0 +1,125 @@
+"""Thin a grid that has loads, so that its worst cases stay what they were.
+
+SF-SGL chooses the first edges. Then, round by round, edges are exchanged and all are fitted to the whole graph's
+responses to hot spots. Each round draws new ones, so that the fit cannot follow any few.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.random import Generator
+
+from sfsgl_cli.learn.calibration.calibrate import Prior, calibrate, match_differences
+from sfsgl_cli.learn.calibration.exchange import with_best_edges, without_least_edges
+from sfsgl_cli.learn.calibration.hot_spots import hot_spots
+from sfsgl_cli.learn.calibration.misfit import Misfit, Network, products_across
+from sfsgl_cli.learn.data.samples import Samples
+from sfsgl_cli.linalg.factor import Factor
+from sfsgl_cli.model.arrays import Mask, Vector, pair_keys
+from sfsgl_cli.model.graph import Graph
+from sfsgl_cli.runtime.progress import Progress, silent
+
+Chooser = Callable[[Graph], tuple[Mask, list[int]]]
+"""Picks edges of a graph, as many as may be kept. It also gives the node count of each level that it used."""
+
+_HOT_SPOTS, _LAST_HOT_SPOTS, _MEASURED = 64, 112, 16
+"""Workloads in a round and in the last fit, and measured random currents beside them. Each costs two solves a step."""
+_PRECISION = 300.0
+"""Of a node's drop, against the conductances that a fit starts from."""
+_RANDOM, _FIRST_RANDOM = 0.4, 0.1
+"""Random currents are weighted to cost this share of what the hot spots do, which spares a graph that is too thin to
+follow them. Before any fit, their weight is the second figure, where the hot spots of one share have 1."""
+_ROUNDS = 12
+_MATCHING_STEPS, _FIRST_STEPS, _STEPS_BETWEEN, _LAST_STEPS = 4, 20, 12, 80
+_EXCHANGED, _FEWEST_EXCHANGED, _MOST_EXCHANGED = 1 / 3, 0.02, 5000
+"""In a round: a share of the edges that close loops, but at least a share of the nodes, and at most a count."""
+_STRIDE = 1.5
+"""The most that a short fit moves the logarithm of a conductance."""
+_WIDEST = 1e4
+"""No conductance strays further from the whole graph's, which keeps the matrix regular over many fits."""
+
+
+def thin_for_worst_cases(
+    whole: Graph, loads: Vector, samples: Samples, choose: Chooser, rng: Generator, progress: Progress
+) -> tuple[Graph, list[int]]:
+    """A graph with as many edges as `choose` picks, and the levels that it used. `loads` are all at their peaks."""
+    targets = _Targets.of(whole, loads, samples, rng)
+    misfit = targets.drawn(None)
+    starts = [targets.start(choose, preferences, misfit) for preferences in (whole, _by_current(whole, misfit))]
+    misfit = targets.drawn(None)
+    network, levels = min(starts, key=lambda start: misfit.loss(start[0]))
+    loops = len(network.graph.heads) - (whole.size - whole.islands()[0])
+    count = int(min(max(_EXCHANGED * loops, _FEWEST_EXCHANGED * whole.size), _MOST_EXCHANGED))
+    for done in range(_ROUNDS):
+        progress("Exchanging edges", done, _ROUNDS)
+        trial = targets.exchanged(network, misfit, max(count, 1))
+        misfit = targets.drawn(trial)  # neither has seen these
+        if misfit.loss(trial) < misfit.loss(network):
+            network = trial
+        else:
+            count //= 2
+    progress("Calibrating", 0, 0)
+    return targets.fitted(network.graph, targets.drawn(network, _LAST_HOT_SPOTS), _LAST_STEPS).graph, levels
+
+
+def _by_current(graph: Graph, misfit: Misfit) -> Graph:
+    """Each edge weighted by the current that it carries. In a stack, that favours the way to the sink."""
+    x = misfit.samples.normalised().x
+    across = np.sqrt(products_across(graph.heads, graph.tails, x, x))
+    return replace(graph, weights=graph.weights * np.maximum(across, across.mean() / _WIDEST or 1.0))
+
+
+@dataclass(frozen=True, eq=False)
+class _Targets:
+    """What the whole graph does, and fits to that."""
+
+    whole: Factor
+    loads: Vector
+    random: Samples
+    rng: Generator
+
+    @staticmethod
+    def of(whole: Graph, loads: Vector, samples: Samples, rng: Generator) -> "_Targets":
+        factor, currents = Factor(whole), samples.y[:, np.flatnonzero(~samples.is_workload())[:_MEASURED]]
+        random = Samples(factor.solve(currents) if currents.size else currents, currents)
+        return _Targets(factor, loads, random.normalised(), rng)
+
+    def drawn(self, network: Network | None, count: int = _HOT_SPOTS) -> Misfit:
+        """New hot spots, with the random currents weighted by how well the `network` follows each kind."""
+        hot, random = hot_spots(self.whole, self.loads, count, self.rng), self.random
+        weight = _FIRST_RANDOM * np.sqrt(len(random.x) / max(random.count, 1))
+        if network and random.count and (missed := Misfit(random).loss(network)):
+            weight = np.sqrt(_RANDOM * hot.loss(network) / missed)
+        assert hot.weight is not None
+        weights = np.hstack([hot.weight, np.full(random.x.shape, weight)])
+        return Misfit(hot.samples.beside(random), _PRECISION * weights)
+
+    def exchanged(self, network: Network, misfit: Misfit, count: int) -> Network:
+        edges, grown = len(network.graph.heads), with_best_edges(network, self.whole.graph, misfit, count, self.rng)
+        trial = self.fitted(grown, misfit, _STEPS_BETWEEN)
+        # An edge that these hot spots barely use may serve others, so more are drawn to judge by.
+        misfit = self.drawn(network)
+        while extra := len(trial.graph.heads) - edges:
+            trial = Network(without_least_edges(trial, misfit, extra, self.rng))
+        return self.fitted(trial.graph, misfit, _STEPS_BETWEEN)
+
+    def start(self, choose: Chooser, preferences: Graph, misfit: Misfit) -> tuple[Network, list[int]]:
+        chosen, levels = choose(preferences)
+        network = Network(self.whole.graph.with_edges(chosen))
+        match_differences(network, misfit.samples.normalised(), _MATCHING_STEPS)
+        return self.fitted(network.graph, misfit, _FIRST_STEPS), levels
+
+    def fitted(self, graph: Graph, misfit: Misfit, steps: int) -> Network:
+        network = Network(self._near_the_whole(graph))
+        prior = Prior.independent(np.ones(len(network.conductances)))
+        calibrate(network, misfit, prior, None, steps, self.rng, silent, farthest=_STRIDE)
+        return network
+
+    def _near_the_whole(self, graph: Graph) -> Graph:
+        whole = self.whole.graph
+        keys = pair_keys(whole.heads, whole.tails, whole.size)
+        order = np.argsort(keys, kind="stable")
+        own = whole.weights[order[np.searchsorted(keys[order], pair_keys(graph.heads, graph.tails, whole.size))]]
+        pads = np.clip(graph.pads, whole.pads / _WIDEST, whole.pads * _WIDEST)
+        return replace(graph, weights=np.clip(graph.weights, own / _WIDEST, own * _WIDEST), pads=pads)

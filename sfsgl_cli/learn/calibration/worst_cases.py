@@ -14,10 +14,11 @@ from sfsgl_cli.learn.calibration.calibrate import Prior, calibrate, match_differ
 from sfsgl_cli.learn.calibration.exchange import with_best_edges, without_least_edges
 from sfsgl_cli.learn.calibration.hot_spots import hot_spots
 from sfsgl_cli.learn.calibration.misfit import Misfit, Network, products_across
-from sfsgl_cli.learn.data.samples import Samples
+from sfsgl_cli.learn.data.samples import Samples, relative_miss
 from sfsgl_cli.linalg.factor import Factor
 from sfsgl_cli.model.arrays import Mask, Vector, pair_keys
 from sfsgl_cli.model.graph import Graph
+from sfsgl_cli.model.netlist import SIGN_OFF_ERROR
 from sfsgl_cli.runtime.progress import Progress, silent
 
 Chooser = Callable[[Graph], tuple[Mask, list[int]]]
@@ -30,6 +31,11 @@ _PRECISION = 300.0
 _RANDOM, _FIRST_RANDOM = 0.4, 0.1
 """Random currents are weighted to cost this share of what the hot spots do, which spares a graph that is too thin to
 follow them. Before any fit, their weight is the second figure, where the hot spots of one share have 1."""
+_WITHIN_REACH, _NEAR_ENOUGH = 1.6, 1.15
+"""A model that misses the measurements by up to this many times the limit for sign-off is given a second try. That
+is kept if it comes within the second figure: so few measurements tell the error no better."""
+_MORE_RANDOM, _RANDOM_COPIES = 3.0, 4
+"""In that: the share in place of `_RANDOM`, and how many times as many random currents there are."""
 _ROUNDS = 12
 _MATCHING_STEPS, _FIRST_STEPS, _STEPS_BETWEEN, _LAST_STEPS = 4, 20, 12, 80
 _EXCHANGED, _FEWEST_EXCHANGED, _MOST_EXCHANGED = 1 / 3, 0.02, 5000
@@ -49,10 +55,23 @@ def thin_for_worst_cases(
     starts = [targets.start(choose, preferences, misfit) for preferences in (whole, _by_current(whole, misfit))]
     misfit = targets.drawn(None)
     network, levels = min(starts, key=lambda start: misfit.loss(start[0]))
+    network = _improved(network, targets, misfit, _ROUNDS, progress)
+    unseen = _without_the_fitted(samples)
+    if SIGN_OFF_ERROR < relative_miss(network.factor, unseen) < _WITHIN_REACH * SIGN_OFF_ERROR:
+        # A model is judged by the measurements. They count for more, if that may be enough to make it fit for sign-off.
+        targets = targets.with_more_random()
+        trial = _improved(network, targets, targets.drawn(network), _ROUNDS // 2, progress)
+        network = trial if relative_miss(trial.factor, unseen) <= _NEAR_ENOUGH * SIGN_OFF_ERROR else network
+    return network.graph, levels
+
+
+def _improved(network: Network, targets: "_Targets", misfit: Misfit, rounds: int, progress: Progress) -> Network:
+    """Exchange edges, fewer after each round that does not help, and then fit them all."""
+    whole = targets.whole.graph
     loops = len(network.graph.heads) - (whole.size - whole.islands()[0])
     count = int(min(max(_EXCHANGED * loops, _FEWEST_EXCHANGED * whole.size), _MOST_EXCHANGED))
-    for done in range(_ROUNDS):
-        progress("Exchanging edges", done, _ROUNDS)
+    for done in range(rounds):
+        progress("Exchanging edges", done, rounds)
         trial = targets.exchanged(network, misfit, max(count, 1))
         misfit = targets.drawn(trial)  # neither has seen these
         if misfit.loss(trial) < misfit.loss(network):
@@ -60,7 +79,15 @@ def thin_for_worst_cases(
         else:
             count //= 2
     progress("Calibrating", 0, 0)
-    return targets.fitted(network.graph, targets.drawn(network, _LAST_HOT_SPOTS), _LAST_STEPS).graph, levels
+    return targets.fitted(network.graph, targets.drawn(network, _LAST_HOT_SPOTS), _LAST_STEPS)
+
+
+def _without_the_fitted(samples: Samples) -> Samples:
+    """The random currents that no fit has used stand in for those that were, if there are any."""
+    columns, random = np.arange(samples.count), np.flatnonzero(~samples.is_workload())
+    if len(random) > _MEASURED:
+        columns[random] = np.resize(random[_MEASURED:], len(random))
+    return samples.take(columns)
 
 
 def _by_current(graph: Graph, misfit: Misfit) -> Graph:
@@ -78,6 +105,7 @@ class _Targets:
     loads: Vector
     random: Samples
     rng: Generator
+    share: float = _RANDOM
 
     @staticmethod
     def of(whole: Graph, loads: Vector, samples: Samples, rng: Generator) -> "_Targets":
@@ -85,12 +113,19 @@ class _Targets:
         random = Samples(factor.solve(currents) if currents.size else currents, currents)
         return _Targets(factor, loads, random.normalised(), rng)
 
+    def with_more_random(self) -> "_Targets":
+        """Random currents with their signs drawn anew are as good as further measurements."""
+        currents = np.tile(self.random.y, _RANDOM_COPIES)
+        currents = currents * self.rng.choice([-1.0, 1.0], currents.shape)
+        more = Samples(self.whole.solve(currents) if currents.size else currents, currents)
+        return replace(self, random=more.normalised(), share=_MORE_RANDOM)
+
     def drawn(self, network: Network | None, count: int = _HOT_SPOTS) -> Misfit:
         """New hot spots, with the random currents weighted by how well the `network` follows each kind."""
         hot, random = hot_spots(self.whole, self.loads, count, self.rng), self.random
         weight = _FIRST_RANDOM * np.sqrt(len(random.x) / max(random.count, 1))
         if network and random.count and (missed := Misfit(random).loss(network)):
-            weight = np.sqrt(_RANDOM * hot.loss(network) / missed)
+            weight = np.sqrt(self.share * hot.loss(network) / missed)
         assert hot.weight is not None
         weights = np.hstack([hot.weight, np.full(random.x.shape, weight)])
         return Misfit(hot.samples.beside(random), _PRECISION * weights)

@@ -4,13 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sfsgl_cli.learn.calibration.denoise import denoise
+from sfsgl_cli.learn.calibration.denoise import Denoised, denoise_level
 from sfsgl_cli.learn.calibration.direct import explains, solve_directly
+from sfsgl_cli.learn.calibration.level import Level
 from sfsgl_cli.learn.calibration.thin import thin
 from sfsgl_cli.learn.context import Context
 from sfsgl_cli.learn.data.faults import listed
 from sfsgl_cli.learn.data.problem import Problem
-from sfsgl_cli.learn.data.reciprocity import evening_weights, nets_by_sign
+from sfsgl_cli.learn.data.reciprocity import evening_weights, nets_by_sign, noise_share
 from sfsgl_cli.learn.data.residuals import residuals_of
 from sfsgl_cli.learn.data.samples import Samples, voltage_error
 from sfsgl_cli.learn.data.sufficiency import is_determined, is_poorly_excited, undetermined
@@ -20,7 +21,7 @@ from sfsgl_cli.learn.kirchhoff.refine import Refined, refine
 from sfsgl_cli.learn.options import LearnOptions
 from sfsgl_cli.learn.spectral.backbone import Backbone, learn_backbone, scale_edges
 from sfsgl_cli.learn.spectral.repair import connect
-from sfsgl_cli.linalg.factor import SingularError
+from sfsgl_cli.linalg.factor import Factor, SingularError
 from sfsgl_cli.model.arrays import Index, Mask, Matrix
 from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.model.names import Names
@@ -37,6 +38,10 @@ _EXACT = 1e-7
 """A graph that predicts the held-out measurements this well is the grid itself, but for rounding."""
 _NEARLY_CLEAN = 2e-4
 """A refined graph that predicts its own measurements this well needs no further fit."""
+_SENSOR_NOISE = 1e-4
+"""From this much noise, reciprocity measures it. Less is rounding, which refinement knows better."""
+_NOISY = 2e-3
+"""From this much noise, the refined graph has no chance against the denoised one, and is not even solved."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +67,11 @@ class Wires:
     """The density and the held-out error before thinning."""
     whole: Graph | None = None
     """The graph before thinning."""
+    factor: Factor | None = None
+    """Of one of the two graphs, if a fit has left it."""
+
+    def factor_of(self, graph: Graph) -> Factor | None:
+        return self.factor if self.factor and self.factor.graph is graph else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,25 +142,33 @@ class Stages:
         """The refined graph as it is, if it is exact. Otherwise make it whole, and fit it to the voltages."""
         refined, signs = refinement.refined, refinement.signs
         fit = _mended(self.problem.fit, signs)
-        noise = 0.0 if refined.is_clean else float(np.median(refined.noise) * np.sqrt(len(fit.x)))
+        noise = _share_of_noise(refined)
+        if noise >= _SENSOR_NOISE:
+            noise = noise_share(fit) or noise
         if noise and (weights := evening_weights(fit)) is not None:
             fit = Samples(fit.x * weights, fit.y * weights)
             refinement = self._refine(fit)
-        return Wires(
-            self._fitted(refinement, fit), refinement.backbone.levels, refinement.refined.settled, noise, signs
-        )
+        fitted, levels = self._fitted(refinement, fit), refinement.backbone.levels
+        return Wires(fitted.graph, levels, refinement.refined.settled, noise, signs, factor=fitted.factor)
 
-    def _fitted(self, refinement: Refinement, fit: Samples) -> Graph:
-        refined, backbone = refinement.refined, refinement.backbone
+    def _fitted(self, refinement: Refinement, fit: Samples) -> Denoised:
+        refined = refinement.refined
         net = self.problem.net if refined.is_clean else self._nets_under_noise(fit)
         graph = (refined.graph if refined.is_clean else refined.firm).within(net)
         if refined.is_exact:
-            return graph
+            return Denoised(graph)
+        if _share_of_noise(refined) >= _NOISY:
+            return self._denoised(refinement, fit, net)
         graph = self._made_whole(graph, refinement, fit, net)
         if (error := voltage_error(graph, fit)) <= _NEARLY_CLEAN:
-            return graph
-        denoised = denoise(refined, backbone, fit, net, self.context.rng, self.context.progress)
-        return denoised if voltage_error(denoised, fit) < error else graph
+            return Denoised(graph)
+        denoised = self._denoised(refinement, fit, net)
+        return denoised if voltage_error(denoised.graph, fit, denoised.factor) < error else Denoised(graph)
+
+    def _denoised(self, refinement: Refinement, fit: Samples, net: Index) -> Denoised:
+        options = replace(self.options, density=None)
+        finest = Level(fit.independent(), np.ones(len(net)), net, refinement.backbone, options)
+        return denoise_level(refinement.refined, finest, self.context.rng, self.context.progress)
 
     def _nets_under_noise(self, fit: Samples) -> Index:
         problem = self.problem
@@ -185,7 +203,7 @@ class Stages:
 
     def held_out_error(self, wires: Wires) -> float:
         self.context.progress("Checking on held-out measurements", 0, 0)
-        return voltage_error(wires.graph, _mended(self.problem.held, wires.signs))
+        return voltage_error(wires.graph, _mended(self.problem.held, wires.signs), wires.factor_of(wires.graph))
 
     def estimate(self, wires: Wires, unsettled: Names | None) -> Estimate:
         """How far the model can be trusted."""
@@ -202,7 +220,8 @@ class Stages:
             return None, None
         if error > _EXACT:
             try:
-                residuals = residuals_of(graph, fit, error, wires.noise, is_supply_unseen(graph, fit, error))
+                is_unseen = is_supply_unseen(graph, fit, error)
+                residuals = residuals_of(graph, fit, error, wires.noise, is_unseen, wires.factor_of(graph))
             except SingularError:
                 return None, None
         uncertainty = Uncertainty(self.problem.names, residuals=residuals, unthinned=wires.whole)
@@ -214,3 +233,8 @@ class Stages:
 
 def _mended(samples: Samples, signs: Matrix | None) -> Samples:
     return samples if signs is None else samples.with_signs(signs)
+
+
+def _share_of_noise(refined: Refined) -> float:
+    """As the nodes' own equations show it, in measurements of length 1."""
+    return 0.0 if refined.is_clean else float(np.median(refined.noise) * np.sqrt(len(refined.noise)))

@@ -66,6 +66,16 @@ class Dissection:
         return np.frombuffer(order, np.int64)
 
 
+class KnownOrder(Dissection):
+    """An ordering that was found before, for a pattern that has changed little."""
+
+    def __init__(self, order: Index) -> None:
+        self._child, self._order = None, order
+
+    def order(self) -> Index:
+        return self._order
+
+
 def nested_dissection(matrix: Sparse, begun: Dissection | None = None) -> Index:
     """The nodes in an order that keeps the factor of this symmetric matrix small. The same pattern gives the same.
 

@@ -1,4 +1,4 @@
-"""What noisy measurements say of themselves; and edges that scatter under noise."""
+"""What noisy measurements say of themselves."""
 
 from dataclasses import replace
 
@@ -8,12 +8,10 @@ from examples import ONE_NET
 from helpers import IBM_BUDGETS, SMALL, load, write
 
 from sfsgl_cli.formats.yaml.constraints import read_constraints
-from sfsgl_cli.learn.calibration import denoise
-from sfsgl_cli.learn.data.reciprocity import evening_weights, nets_by_sign, noise_of_each
+from sfsgl_cli.learn.data.reciprocity import evening_weights, nets_by_sign, noise_of_each, noise_share
 from sfsgl_cli.learn.data.samples import Samples
 from sfsgl_cli.learn.driver import learn_grid
 from sfsgl_cli.learn.options import LearnOptions
-from sfsgl_cli.learn.spectral.backbone import Backbone
 from sfsgl_cli.linalg.factor import Factor
 from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.simulate.measure import measure
@@ -79,17 +77,12 @@ def test_weak_measurements_over_a_noise_floor_do_not_spoil_the_strong(sfsgl):
     assert blind_error(grid, over_a_floor(measure(grid, 100, "mixed"), 1)[0]) < 0.0025
 
 
-def test_a_scale_whose_edges_scatter_is_left_out_of_the_pool():
-    rng, side = np.random.default_rng(0), 70
-    cell, size = np.arange(side**2).reshape(side, side), side**2
-    heads, tails = np.append(cell[1:], cell[:, 1:]), np.append(cell[:-1], cell[:, :-1])
-    mesh = Graph.merged(heads, tails, np.ones(len(heads)), np.full(size, 0.1))
-    scattered = Graph.merged(np.arange(size), rng.integers(size, size=size), np.ones(size), np.zeros(size))
-    currents = rng.standard_normal((size, 8))
-    backbone = Backbone(mesh, np.full((size, 3), -1), [size], grounded=True)
-    backbone.nearest[heads, 0] = tails
-    candidates = denoise._Candidates(
-        Samples(Factor(mesh).solve(currents), currents), backbone, np.zeros(size, int), 0.01
-    )
-    assert candidates.without_scatter([scattered, mesh]) == [mesh]
-    assert candidates.without_scatter([mesh, mesh]) == [mesh, mesh]
+def test_noise_that_differs_by_sensor_is_reported_whole_and_costs_little(sfsgl):
+    grid, rng = load(SMALL), np.random.default_rng(0)
+    clean = measure(grid, 100, "mixed")
+    own = rng.lognormal(0, 1, (grid.design.size, 1))
+    noise = 0.01 * own / np.sqrt(np.mean(own**2)) * rng.standard_normal(clean.voltages.shape)
+    measured = replace(clean, voltages=clean.voltages + np.sqrt(np.mean(clean.voltages**2, axis=0)) * noise)
+    assert noise_share(samples_of(measured)) == pytest.approx(0.01, rel=0.15)
+    assert learn_grid(measured, LearnOptions()).grid.estimate.noise == pytest.approx(0.01, rel=0.15)
+    assert blind_error(grid, measured) < 0.002

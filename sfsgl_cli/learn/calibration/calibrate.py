@@ -99,19 +99,23 @@ def curvatures(network: Network, misfit: Misfit, rng: Generator) -> Vector:
     return network.conductances**2 * network.across(predicted, predicted) * network.across(reach, reach)
 
 
-def match_differences(network: Network, samples: Samples, steps: int, noise: float = 0.0) -> None:
+def match_differences(
+    network: Network, samples: Samples, steps: int, noise: float | Vector = 0.0, momentum: bool = False
+) -> None:
     """Scale each conductance until the voltage across it is as large as measured, less what `noise` adds.
 
     This descends `y' G^-1 y + x' G x`, which is convex in the conductances and least where `G x = y`. A step costs
-    one solve and needs no line search.
+    one solve and needs no line search. Nesterov's `momentum` makes edges that carry little fade several times as fast.
     """
-    added = np.where(network.tails < 0, 1, 2) * noise**2 * samples.count
-    wanted, start = (
-        np.maximum(network.across(samples.x, samples.x) - added, _LEAST_SIGNAL * added),
-        network.conductances,
-    )
-    for _ in range(steps):
+    squares = np.append(np.broadcast_to(noise, len(samples.x)) ** 2 * samples.count, 0)
+    added = squares[network.heads] + squares[network.tails]
+    wanted = np.maximum(network.across(samples.x, samples.x) - added, _LEAST_SIGNAL * added)
+    last = start = network.conductances
+    for step in range(steps):
         predicted = network.factor.solve(samples.y)
         ratio = np.divide(network.across(predicted, predicted), wanted, out=np.ones(len(wanted)), where=wanted > 0)
         moved = network.conductances * np.sqrt(np.clip(ratio, 1 / _LARGEST_RATIO, _LARGEST_RATIO))
-        network.set(np.clip(moved, start * np.exp(-_FARTHEST), start * np.exp(_FARTHEST)))
+        moved = np.clip(moved, start * np.exp(-_FARTHEST), start * np.exp(_FARTHEST))
+        carried = (step + 3) / (step + 6) if momentum and step < steps - 1 else 0.0
+        network.set(moved * (moved / last) ** carried)
+        last = moved

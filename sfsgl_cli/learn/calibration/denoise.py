@@ -2,35 +2,37 @@
 
 Noise in a node's equation sits in its regressors, which biases the weights low and hides edges. So refinement is
 repeated with *twins* merged (nodes that noise cannot tell apart), at several scales, and everything found becomes a
-candidate. Two fits then set the weights: one matches the voltage across each edge, which lets false edges fade, and one
-fits `G^-1 y` to the voltages.
+candidate. The candidates are weighed and the missing edges added, and then `G^-1 y` is fitted to the voltages.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
-from sfsgl_cli.learn.calibration.calibrate import Prior, calibrate, match_differences
+from sfsgl_cli.learn.calibration.calibrate import Prior, calibrate
+from sfsgl_cli.learn.calibration.distortion import FAINT
+from sfsgl_cli.learn.calibration.level import Level
 from sfsgl_cli.learn.calibration.misfit import Misfit, Network
-from sfsgl_cli.learn.calibration.twins import clusters, contracted, expanded
-from sfsgl_cli.learn.data.samples import Samples, relative_miss
-from sfsgl_cli.learn.kirchhoff.refine import Refined, refine
+from sfsgl_cli.learn.calibration.regrow import regrown
+from sfsgl_cli.learn.calibration.sensor_noise import noise_variances
+from sfsgl_cli.learn.calibration.twins import as_stars, between_clusters, clusters, crowds, expanded
+from sfsgl_cli.learn.data.samples import Samples, misses_of, relative_miss
+from sfsgl_cli.learn.kirchhoff.refine import MOST_ROUNDS, Refined, refine
+from sfsgl_cli.learn.kirchhoff.widening import WIDENED_UNDER_NOISE
 from sfsgl_cli.learn.options import LearnOptions
-from sfsgl_cli.learn.spectral.backbone import Backbone, learn_backbone
-from sfsgl_cli.learn.spectral.neighbours import squared_distances, weighted_by_distance
-from sfsgl_cli.learn.spectral.repair import connect
+from sfsgl_cli.learn.spectral.backbone import Backbone
 from sfsgl_cli.learn.spectral.trees import maximum_spanning_forest
-from sfsgl_cli.linalg.dissection import Dissection, nested_dissection
-from sfsgl_cli.linalg.fill import eliminate
-from sfsgl_cli.model.arrays import Index, Mask, first_of_each
+from sfsgl_cli.linalg.factor import Factor
+from sfsgl_cli.model.arrays import Index
 from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.runtime.progress import Progress, silent
 
-_SCALES = (1.5, 3.0, 6.0, 12.0, 50.0, 200.0, 1000.0)
+_SCALES = (3.0, 12.0, 50.0, 200.0, 1000.0)
 """Merging distances, in units of the distance that noise alone puts between two nodes."""
-_COARSE_FROM, _WIDEST_MERGE = 4, 2e-3
+_COARSE_FROM, _WIDEST_MERGE = 2, 2e-3
 """The later scales apply only while they merge nodes within this share of the voltages."""
 _LEAST_SHRINK = 0.95
 """A scale that leaves more than this share of the last one's nodes would find nothing new."""
@@ -38,156 +40,138 @@ _TWIN_NEIGHBOURS, _FAINT_NEIGHBOURS = 5, 3
 """A node's twins are sought among this many nearest neighbours; and this many get a faint edge in any case."""
 _GOOD_START = 1e-3
 """A graph that misses the voltages by less than this lacks no edge that pooling could supply."""
-_MATCHING_STEPS = (15, 30, 50)
-"""Edges that have faded are dropped after each of these runs, which makes the next cheaper."""
-_FAINT = 0.1
-"""A faint edge or pad carries this share of a typical node's current: enough to grow, if the data want it."""
 _STILLEST = 0.01
-"""This share of the nodes, those that move least, get a faint pad even if a neighbour moves less."""
+"""This share of the nodes, those that move least, get a faint pad."""
 _LEAST_SWING = 1e-3
 """Of the mean. A node that moves less would get a faint pad that is as good as a short."""
-_FADED = 0.02
-"""An edge is dropped when it carries less than this share of the current that enters at its ends."""
 _WORKLOAD_WEIGHT = 2.0
 """Against random currents. Workloads are what decide worst cases."""
-_STEPS = 100
-_DISSECTED = 4000
-"""From this many nodes, the factorisations of one fit repay the time that a nested dissection takes."""
-_COSTLY, _SCATTERED = 1e5, 4.0
-"""A pool is costly from so many operations a node, where factoring takes longer than solving for all measurements. Its
-finest scale is then dropped if that divides them by this much."""
+_OUTLIER = 2.0
+"""A node that misses by more than this many times the noise's variance counts for that much less."""
+_CROWD_SCALE, _WIDEST_CROWD = 2.5, 0.04
+"""The merging distance of crowds; and its limit as a share of the voltages, since they stay merged."""
+_FAINT_SCALE = 12.0
+"""A near neighbour gets a faint edge within this distance. Further off, noise hides no edge, and nearness is chance."""
+
+
+class _Effort(NamedTuple):
+    """Small grids get as many rounds or steps as help. Large ones get fewer, which bounds the time for each node."""
+
+    fewest: int
+    most: int
+    times_nodes: int
+
+    def on(self, level: Level) -> int:
+        return int(np.clip(self.times_nodes // level.size, self.fewest, self.most))
+
+
+_REFINING_ROUNDS, _GROWING_ROUNDS, _STEPS = _Effort(1, 2, 200_000), _Effort(1, 14, 240_000), _Effort(8, 60, 1_000_000)
+
+
+@dataclass(frozen=True, eq=False)
+class Denoised:
+    graph: Graph
+    factor: Factor | None = None
+    """The graph's, where the fit has left one."""
 
 
 def denoise(
     refined: Refined, backbone: Backbone, samples: Samples, net: Index, rng: Generator, progress: Progress
 ) -> Graph:
     """A graph fitted to `samples`, starting from what refinement found. `net` labels nodes that may be joined."""
-    fit, check = samples.split(rng)
-    fit, noise = fit.independent(), float(np.median(refined.noise))
-    candidates = _Candidates(fit, backbone, net, noise)
+    finest = Level(samples.independent(), np.ones(len(net)), net, backbone, LearnOptions())
+    return denoise_level(refined, finest, rng, progress).graph
+
+
+def denoise_level(refined: Refined, finest: Level, rng: Generator, progress: Progress) -> Denoised:
+    """`denoise`, with the choice of backbone that `finest` holds."""
+    noise = float(np.median(refined.noise))
+    crowd = _crowds(finest, noise)
+    level = finest.merged(crowd, rng) if crowd.max() + 1 < finest.size else finest
+    found = [between_clusters(refined.firm, crowd), *_with_twins_merged(level, noise, rng, progress)]
+    progress("Weighing candidate edges", 0, 0)
+    network = _good_start(level, found, noise)
+    if network is None:
+        pool = _pooled(found, level, noise)
+        network = regrown(level, pool, noise**2 / level.members, _GROWING_ROUNDS.on(level), progress)
+    _calibrate(network, level, rng, progress)
+    if level is finest:
+        return Denoised(network.graph, network.factor)
+    return Denoised(as_stars(network.graph, crowd, finest.samples))
+
+
+def _apart(level: Level, noise: float) -> float:
+    """The distance that noise alone puts between two nodes."""
+    return noise * np.sqrt(2 * level.samples.count)
+
+
+def _typical_length(level: Level) -> float:
+    return float(np.linalg.norm(level.samples.x) / np.sqrt(level.size))
+
+
+def _crowds(level: Level, noise: float) -> Index:
+    """Among thousands of twins, an edge to one goes to any. That joins all parts of a graph, and fills its factor."""
+    reach = min(_CROWD_SCALE * _apart(level, noise), _WIDEST_CROWD * _typical_length(level))
+    return crowds(level.samples.x, level.near(_TWIN_NEIGHBOURS), reach)
+
+
+def _good_start(level: Level, found: list[Graph], noise: float) -> Network | None:
+    """The best of the graphs found, if it is good enough as it is."""
+    if noise * np.sqrt(level.size) > _GOOD_START:
+        return None
 
     def miss(network: Network) -> float:
-        return relative_miss(network.factor, check)
+        return relative_miss(network.factor, level.samples)
 
-    found = [refined.firm, *candidates.with_twins_merged(rng, progress)]
-    progress("Weighing candidate edges", 0, 0)
-    found = candidates.without_scatter(found)
-    network = min((Network(candidates.made_whole(graph)) for graph in found), key=miss)
-    if miss(network) > _GOOD_START:
-        network = min(network, candidates.weighed_together(found), key=miss)
-    network = _for_many_steps(network.graph)
-    misfit = Misfit(fit, np.where(fit.is_workload(), _WORKLOAD_WEIGHT, 1.0) / noise)
-    calibrate(network, misfit, Prior.independent(np.ones(len(network.conductances))), miss, _STEPS, rng, progress)
-    return network.graph
+    best = min((Network(level.made_whole(graph)) for graph in found), key=miss)
+    return best if miss(best) <= _GOOD_START else None
 
 
-@dataclass(frozen=True, eq=False)
-class _Candidates:
-    """Makes the graphs that the final fit may start from."""
-
-    fit: Samples
-    backbone: Backbone
-    net: Index
-    noise: float
-
-    def with_twins_merged(self, rng: Generator, progress: Progress) -> Iterator[Graph]:
-        """What refinement finds at each scale, with a tree of strong edges inside each cluster of twins."""
-        fit, near = self.fit, self._nearest(_TWIN_NEIGHBOURS).within(self.net)
-        last_size = len(fit.x)
-        for done, scale in enumerate(_SCALES):
-            if done >= _COARSE_FROM and scale * self.noise * np.sqrt(len(fit.x)) > _WIDEST_MERGE:
-                return
-            progress("Settling merged nodes", done, len(_SCALES))
-            cluster = clusters(fit.x, near, scale * self.noise * np.sqrt(2 * fit.count))
-            size = int(cluster.max()) + 1
-            if 2 < size < _LEAST_SHRINK * last_size:
-                last_size = size
-                yield _sum([self._between_clusters(cluster, rng), self._inside_clusters(cluster, near)])
-
-    def _between_clusters(self, cluster: Index, rng: Generator) -> Graph:
-        merged = contracted(self.fit, cluster)
-        net = self.net[first_of_each(cluster, len(merged.x))]
-        backbone = learn_backbone(merged.x, merged.y, net, self.backbone.grounded, LearnOptions(), rng, silent)
-        refined = refine(merged.x, merged.y, backbone.graph, backbone.nearest, rng, silent)
-        return expanded(refined.firm, cluster, self.fit.x)
-
-    def _inside_clusters(self, cluster: Index, near: Graph) -> Graph:
-        """Each edge is strong enough to carry twice its ends' current at the voltage that is seen across it."""
-        tree = near.with_edges(maximum_spanning_forest(near, cluster[near.heads] == cluster[near.tails]))
-        entering = np.linalg.norm(self.fit.y, axis=1)
-        strong = 2 * np.maximum(entering[tree.heads], entering[tree.tails]) * np.sqrt(tree.weights / self.fit.count)
-        return replace(tree, weights=np.maximum(strong, np.median(strong)))
-
-    def made_whole(self, graph: Graph) -> Graph:
-        grounded = self.backbone.grounded
-        graph = replace(graph.within(self.net), pads=graph.pads * grounded)
-        return connect(graph, self.backbone.graph.within(self.net), np.ones(graph.size, bool), self.fit, grounded)
-
-    def weighed_together(self, found: list[Graph]) -> Network:
-        """All the edges found, less those that fade when each is matched to the voltage across it."""
-        graph = self._pool(found)
-        for steps in _MATCHING_STEPS:
-            network = _for_many_steps(graph)
-            match_differences(network, self.fit, steps, self.noise)
-            graph = network.graph.with_edges(_still_needed(network.graph, self.fit))
-        return Network(graph)
-
-    def without_scatter(self, found: list[Graph]) -> list[Graph]:
-        """Without the finest scales, if their edges are what makes the pool costly to factor.
-
-        Where thousands of nodes are twins, as in a heat spreader, an edge to one of them goes to any. Such edges fit
-        as well as the true ones, and a coarser scale has those, but they join every part of the graph to every other.
-        """
-        size = len(self.net)
-        if len(found) < 2 or size < _DISSECTED:
-            return found
-        operations = _operations(self._pool(found))
-        while len(found) > 1 and operations > _COSTLY * size:
-            fewer = _operations(self._pool(found[1:]))
-            if operations <= _SCATTERED * fewer:
-                break
-            found, operations = found[1:], fewer
-        return found
-
-    def _pool(self, found: list[Graph]) -> Graph:
-        return self.made_whole(_pooled(found, self._nearest(_FAINT_NEIGHBOURS), self.fit))
-
-    def _nearest(self, count: int) -> Graph:
-        rows, columns = np.nonzero(self.backbone.nearest[:, :count] >= 0)
-        return weighted_by_distance(self.fit.x, rows, self.backbone.nearest[rows, columns])
+def _calibrate(network: Network, level: Level, rng: Generator, progress: Progress) -> None:
+    """Fit the voltages, with noisy sensors counting less."""
+    fit = level.samples
+    misses = misses_of(network.factor, fit)
+    variance = noise_variances(network.graph, misses, level)
+    typical = np.median(variance * level.members) / level.members
+    spread = np.sqrt(np.max([variance, typical, np.mean(misses**2, axis=1) / _OUTLIER], axis=0))
+    misfit = Misfit(fit, np.where(fit.is_workload(), _WORKLOAD_WEIGHT, 1.0) / spread[:, None])
+    prior = Prior.independent(np.ones(len(network.conductances)))
+    calibrate(network, misfit, prior, None, _STEPS.on(level), rng, progress)
 
 
-def _operations(graph: Graph) -> float:
-    """Of its Cholesky factorisation."""
-    matrix = graph.matrix()
-    return eliminate(matrix, nested_dissection(matrix)).operations
+def _with_twins_merged(level: Level, noise: float, rng: Generator, progress: Progress) -> Iterator[Graph]:
+    """What refinement finds at each scale, with a tree of strong edges inside each cluster of twins."""
+    x, near, last_size = level.samples.x, level.near(_TWIN_NEIGHBOURS), level.size
+    is_brief = level.size > WIDENED_UNDER_NOISE and noise * np.sqrt(level.size) > _GOOD_START
+    rounds = _REFINING_ROUNDS.on(level) if is_brief else MOST_ROUNDS
+    for done, scale in enumerate(_SCALES):
+        if done >= _COARSE_FROM and scale * noise * np.sqrt(len(x)) > _WIDEST_MERGE:
+            return
+        progress("Settling merged nodes", done, len(_SCALES))
+        cluster = clusters(x, near, scale * _apart(level, noise))
+        size = int(cluster.max()) + 1
+        if 2 < size < _LEAST_SHRINK * last_size:
+            last_size, coarse = size, level.merged(cluster, rng)
+            merged, backbone = coarse.samples, coarse.backbone
+            refined = refine(merged.x, merged.y, backbone.graph, backbone.nearest, rng, silent, rounds)
+            yield expanded(refined.firm, cluster, x).beside(_inside_clusters(level, cluster, near))
 
 
-def _for_many_steps(graph: Graph) -> Network:
-    if graph.size < _DISSECTED:
-        return Network(graph)
-    with Dissection(graph.matrix()) as begun:
-        return Network(graph, begun)
+def _inside_clusters(level: Level, cluster: Index, near: Graph) -> Graph:
+    """Each edge is strong enough to carry twice its ends' current at the voltage that is seen across it."""
+    tree = near.with_edges(maximum_spanning_forest(near, cluster[near.heads] == cluster[near.tails]))
+    entering = np.linalg.norm(level.samples.y, axis=1)
+    strong = 2 * np.maximum(entering[tree.heads], entering[tree.tails]) * np.sqrt(tree.weights / level.samples.count)
+    return replace(tree, weights=np.maximum(strong, np.median(strong) if len(strong) else 0))
 
 
-def _pooled(found: list[Graph], near: Graph, fit: Samples) -> Graph:
-    """The mean of the graphs found, a faint edge to each near neighbour, and a faint pad wherever voltages dip."""
-    mean, entering = _sum([graph.scaled(1 / len(found)) for graph in found]), np.sqrt(np.sum(fit.y**2) / near.size)
-    sizes, above = np.linalg.norm(fit.x, axis=1), np.zeros(near.size, bool)
-    above[np.where(sizes[mean.heads] > sizes[mean.tails], mean.heads, mean.tails)] = True
-    dips = ~above | (sizes <= np.quantile(sizes, _STILLEST))
-    pads = _FAINT * entering * dips / np.maximum(sizes, _LEAST_SWING * sizes.mean())
-    return _sum([mean, replace(near, weights=_FAINT * entering * np.sqrt(near.weights / fit.count), pads=pads)])
-
-
-def _sum(graphs: list[Graph]) -> Graph:
-    heads, tails, weights, pads = zip(*((g.heads, g.tails, g.weights, g.pads) for g in graphs))
-    return Graph.merged(np.concatenate(heads), np.concatenate(tails), np.concatenate(weights), np.sum(pads, axis=0))
-
-
-def _still_needed(graph: Graph, fit: Samples) -> Mask:
-    """The edges that carry current to speak of, or that hold the graph together."""
-    carried = graph.weights * np.sqrt(squared_distances(fit.x, graph.heads, graph.tails))
-    entering = np.linalg.norm(fit.y, axis=1)
-    has_faded = carried <= _FADED * np.minimum(entering[graph.heads], entering[graph.tails])
-    return ~has_faded | maximum_spanning_forest(graph)
+def _pooled(found: list[Graph], level: Level, noise: float) -> Graph:
+    """The mean of the graphs found, a faint edge to each near neighbour, and a faint pad on the stillest nodes."""
+    near, faint = level.near(_FAINT_NEIGHBOURS), FAINT * level.typical_current
+    near = near.with_edges(near.weights * (_FAINT_SCALE * _apart(level, noise)) ** 2 >= level.samples.count)
+    sizes = np.linalg.norm(level.samples.x, axis=1)
+    pads = faint * (sizes <= np.quantile(sizes, _STILLEST)) / np.maximum(sizes, _LEAST_SWING * sizes.mean())
+    pool = replace(near, weights=faint * np.sqrt(near.weights / level.samples.count), pads=pads)
+    for graph in found:
+        pool = pool.beside(graph.scaled(1 / len(found)))
+    return level.made_whole(pool)

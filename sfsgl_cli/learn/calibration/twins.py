@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from sfsgl_cli.learn.data.samples import Samples
 from sfsgl_cli.learn.spectral.neighbours import squared_distances
-from sfsgl_cli.model.arrays import Index, Matrix, first_of_each
+from sfsgl_cli.model.arrays import Index, Matrix, Vector, first_of_each, sum_by
 from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.runtime.compiled import kernel
 
@@ -23,9 +23,44 @@ def clusters(x: Matrix, near: Graph, reach: float) -> Index:
     return np.unique(_join(x.copy(), near.heads[order], near.tails[order], reach**2), return_inverse=True)[1]
 
 
-def contracted(samples: Samples, cluster: Index) -> Samples:
+def crowds(x: Matrix, near: Graph, reach: float) -> Index:
+    """Clusters too large for `clusters`, such as patches of a heat spreader. Every other node stays by itself.
+
+    The mean of many is less noisy, so two clusters must be as much closer than `reach` to be joined.
+    """
+    order = np.argsort(squared_distances(x, near.heads, near.tails), kind="stable")
+    root = _join_means(x.copy(), near.heads[order], near.tails[order], reach**2)
+    return np.unique(np.where(np.bincount(root)[root] > _LARGEST, root, np.arange(len(x))), return_inverse=True)[1]
+
+
+def contracted(samples: Samples, cluster: Index, members: Vector | None = None) -> Samples:
+    """Each cluster's mean voltage and total current. A node that stands for several `members` counts as so many."""
     total = sp.csr_matrix((np.ones(len(cluster)), (cluster, np.arange(len(cluster)))))
-    return Samples(total @ samples.x / np.bincount(cluster)[:, None], total @ samples.y)
+    members = np.ones(len(cluster)) if members is None else members
+    mean = sp.diags(1 / (total @ members)) @ total @ sp.diags(members)
+    return Samples(mean @ samples.x, total @ samples.y)
+
+
+def between_clusters(graph: Graph, cluster: Index) -> Graph:
+    pads = sum_by(cluster, graph.pads, cluster.max() + 1)
+    return Graph.merged(cluster[graph.heads], cluster[graph.tails], graph.weights, pads)
+
+
+def as_stars(coarse: Graph, cluster: Index, samples: Samples) -> Graph:
+    """One member of each cluster takes all its edges. The others hang on it, by what their own currents raise."""
+    offsets = samples.x - contracted(samples, cluster).x[cluster]
+    closest_first = np.argsort(np.einsum("ij,ij->i", offsets, offsets), kind="stable")
+    hub = closest_first[first_of_each(cluster[closest_first], coarse.size)]
+    power, squares, scatter = (
+        sum_by(cluster, np.einsum("ij,ij->i", a, b), coarse.size)
+        for a, b in ((offsets, samples.y), (samples.y, samples.y), (offsets, offsets))
+    )
+    error = np.sqrt(scatter * squares / (np.bincount(cluster) * samples.count))  # the standard error of the power
+    strength = np.divide(squares, np.maximum(power, error), out=coarse.degrees(), where=error > 0)
+    pads = np.zeros(len(cluster))
+    pads[hub] = coarse.pads
+    heads, tails = np.append(hub[coarse.heads], hub[cluster]), np.append(hub[coarse.tails], np.arange(len(cluster)))
+    return Graph.merged(heads, tails, np.append(coarse.weights, strength[cluster]), pads)
 
 
 def expanded(coarse: Graph, cluster: Index, x: Matrix) -> Graph:
@@ -55,6 +90,27 @@ def _join(means: Matrix, heads: Index, tails: Index, squared_reach: float) -> In
         while link[b] != b:
             b = link[b]
         if a != b and size[a] + size[b] <= _LARGEST and _distance(means, a, b) <= squared_reach:
+            for m in range(means.shape[1]):
+                means[a, m] = (size[a] * means[a, m] + size[b] * means[b, m]) / (size[a] + size[b])
+            link[b], size[a] = a, size[a] + size[b]
+    for node in range(len(link)):
+        while link[link[node]] != link[node]:
+            link[node] = link[link[node]]
+    return link
+
+
+@kernel
+def _join_means(means: Matrix, heads: Index, tails: Index, squared_reach: float) -> Index:
+    link, size = np.arange(len(means)), np.ones(len(means))
+    for e in range(len(heads)):
+        a, b = heads[e], tails[e]
+        while link[a] != a:
+            a = link[a]
+        while link[b] != b:
+            b = link[b]
+        if size[a] < size[b]:
+            a, b = b, a
+        if a != b and _distance(means, a, b) <= squared_reach * (1 / size[a] + 1 / size[b]) / 2:
             for m in range(means.shape[1]):
                 means[a, m] = (size[a] * means[a, m] + size[b] * means[b, m]) / (size[a] + size[b])
             link[b], size[a] = a, size[a] + size[b]

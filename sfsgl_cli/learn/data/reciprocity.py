@@ -51,6 +51,16 @@ def _are_apart(samples: Samples, side: Mask) -> bool:
     return bool(-one @ other < _JOINED * np.linalg.norm(one * other))
 
 
+def noise_share(samples: Samples) -> float | None:
+    """The root mean square of the noise, as a share of each measurement, however it is spread over the sensors.
+
+    None if the measurements are too few or too many to tell.
+    """
+    if not _FEWEST_MEASUREMENTS <= samples.count <= _MOST_MEASUREMENTS:
+        return None
+    return float(np.sqrt(np.mean(noise_of_each(samples) ** 2 / np.mean(samples.x**2, axis=0))))
+
+
 def evening_weights(samples: Samples) -> Vector | None:
     """A factor of at most 1 for each measurement, which evens out their noise. None if it is about even already.
 

@@ -23,11 +23,16 @@ _UNSEEN_SUPPLY = 0.15
 
 
 def residuals_of(
-    graph: Graph, samples: Samples, holdout_error: float, noise: float, is_supply_unseen: bool
+    graph: Graph,
+    samples: Samples,
+    holdout_error: float,
+    noise: float,
+    is_supply_unseen: bool,
+    factor: Factor | None = None,
 ) -> Residuals:
     """The `samples` were fitted, so their misses are scaled up to those of the ones held out. `noise` is a share."""
     samples = samples.normalised()
-    misses = misses_of(Factor(graph), samples)
+    misses = misses_of(factor or Factor(graph), samples)
     predicted, is_workload = samples.x - misses, samples.is_workload()
     misses *= max(1.0, holdout_error / (relative_size(misses, samples.x) or holdout_error))
     kinds = [kind for kind in (~is_workload, is_workload) if kind.any()]

@@ -1,6 +1,7 @@
 """Prepare measurements for fitting, and keep some of them back to judge the fit."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.random import Generator
@@ -67,8 +68,12 @@ class Samples:
 
     def independent(self) -> "Samples":
         """The same information in no more columns than the currents' rank, with the noise still even."""
+        return self._independent or self
+
+    @cached_property
+    def _independent(self) -> "Samples | None":
         if row_space(self.y).shape[1] == self.count:
-            return self
+            return None
         workload, mixings = self.is_workload(), []
         for kind in filter(np.any, (~workload, workload)):
             basis = row_space(self.y[:, kind])
@@ -133,14 +138,14 @@ def mixtures_of(columns: Matrix, lengths: Vector | None = None) -> tuple[Vector,
     return sizes[::-1] ** 2, vectors[:, ::-1]
 
 
-def voltage_error(graph: Graph, samples: Samples) -> float:
+def voltage_error(graph: Graph, samples: Samples, factor: Factor | None = None) -> float:
     """The graph's `relative_miss`, or 1 if it cannot be solved. For a large exact graph, its miss of the currents."""
-    if graph.size > _LARGE and samples.observed is None:
+    if factor is None and graph.size > _LARGE and samples.observed is None:
         residuals = np.linalg.norm(graph.matrix() @ samples.x - samples.y, axis=0) / np.linalg.norm(samples.y, axis=0)
         if residuals.max() < _ROUNDING:
             return float(np.sqrt(np.mean(residuals**2)))
     try:
-        return relative_miss(Factor(graph), samples)
+        return relative_miss(factor or Factor(graph), samples)
     except SingularError:
         return 1.0
 

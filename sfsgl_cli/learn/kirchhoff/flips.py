@@ -8,7 +8,7 @@ from sfsgl_cli.learn.spectral.neighbours import search, squared_distances
 from sfsgl_cli.model.arrays import Index, Mask, Matrix, Vector, unit_rows
 
 _MOST_SUSPECTS = 2000
-_LEAST_SETTLED = 0.5
+_LEAST_SETTLED = 0.4
 """If a smaller share of the nodes has settled, something other than a few sensors is wrong."""
 _NEIGHBOURS = 5
 _MIRROR_IS_NEARER = 0.25

@@ -21,7 +21,7 @@ from sfsgl_cli.model.arrays import Index, Mask, Matrix, Vector
 from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.runtime.progress import Progress
 
-_MOST_ROUNDS = 80
+MOST_ROUNDS = 80
 _WARM_UP_ROUNDS = 2
 """So few rounds say nothing of whether the search has stalled, or the noise estimate has levelled off."""
 _REORDERINGS = 3
@@ -51,13 +51,15 @@ class Refined:
         return self.is_clean and bool(self.settled.all())
 
 
-def refine(x: Matrix, y: Matrix, backbone: Graph, nearest: Index, rng: Generator, progress: Progress) -> Refined:
+def refine(
+    x: Matrix, y: Matrix, backbone: Graph, nearest: Index, rng: Generator, progress: Progress, rounds: int = MOST_ROUNDS
+) -> Refined:
     """`x` and `y` are the voltages and the currents, a row a node. `nearest` lists each node's likely neighbours."""
     equations, noise, size = Equations(x, y), Noise(x), len(x)
     order, settled = local_order(backbone.adjacency()), np.zeros(size, bool)
     _fit_to_nearest(equations, order, backbone, nearest, noise)
     search = Search(equations, nearest, rng)
-    for round_number in range(1, _MOST_ROUNDS + 1):
+    for round_number in range(1, rounds + 1):
         terms, is_warm = equations.terms(), round_number > _WARM_UP_ROUNDS
         noise.update(equations.misfit, may_have_levelled_off=is_warm)
         were_unsettled = int(np.sum(~settled))
@@ -68,7 +70,7 @@ def refine(x: Matrix, y: Matrix, backbone: Graph, nearest: Index, rng: Generator
         progress("Settling nodes", size - len(unsettled), size)
         if is_warm and noise.is_believed:
             search.widen_if_stalled(were_unsettled, len(unsettled), noise.is_low)
-        if not len(unsettled) or search.is_exhausted or round_number == _MOST_ROUNDS:
+        if not len(unsettled) or search.is_exhausted or round_number == rounds:
             break
         _fit_again(search, unsettled, terms, settled, noise)
     return _outcome(equations, terms, settled, noise)

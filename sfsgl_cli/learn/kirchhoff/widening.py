@@ -19,6 +19,9 @@ _STALLED, _STALLED_AT_LOW_NOISE = 0.8, 0.95
 _STALLED_AT_WIDEST = 0.98
 """With low noise and nothing wider to try, the search goes on while it settles any nodes to speak of."""
 
+WIDENED_UNDER_NOISE = 2000
+"""Under real noise, the search of a larger grid ends when it stalls. Denoising finds what is missing at less cost."""
+
 _MATCHES, _REACH, _NEARBY, _ALIKE = 4, 96, 24, 12
 """At width 0, each doubled by a step of width: matches kept for each key, out of so many nodes along known edges;
 nodes taken just for being few edges away; and nodes taken for having the nearest voltages."""
@@ -50,6 +53,8 @@ class Search:
     def widen_if_stalled(self, unsettled_before: int, unsettled: int, is_noise_low: bool) -> None:
         if not is_noise_low:
             has_stalled = unsettled > _STALLED * unsettled_before
+            if has_stalled and self.equations.size > WIDENED_UNDER_NOISE:
+                self.width = WIDEST
         elif self.width < WIDEST:
             has_stalled = unsettled > _STALLED_AT_LOW_NOISE * unsettled_before
         else:

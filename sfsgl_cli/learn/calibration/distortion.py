@@ -1,0 +1,135 @@
+"""The edges and pads that a graph lacks, found by *distortion* as in SGL, with the measured currents for an embedding.
+
+Two nodes that lack an edge are further apart in the graph's voltages than in the measured ones. This needs no node's
+own equation, which noise across a strong edge swamps, so it finds the weak edges that refinement cannot.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from sfsgl_cli.learn.calibration.level import Level
+from sfsgl_cli.learn.kirchhoff.candidates import local_order, nearby
+from sfsgl_cli.model.arrays import Index, Mask, Matrix, Vector, largest_of
+from sfsgl_cli.model.graph import Graph
+from sfsgl_cli.runtime.compiled import kernel, vector_kernel
+from sfsgl_cli.runtime.threads import parallel_map, slices
+
+FAINT = 0.1
+"""A faint edge or pad carries this share of a typical node's current: enough to grow, if the data want it."""
+_NEAR, _FAR, _MISSING_MOST = 24, 400, 0.3
+"""Each node tries so many for an edge, fewest edges away first; and so many, if it is in the share that miss most."""
+_EVERYWHERE = 24
+"""So many nodes try all others, which joins parts of the graph that no path leads between."""
+_EDGE_EXCESS, _PAD_EXCESS = 0.05, 0.3
+"""The least share by which the graph's squared distance, with the noise added, exceeds the measured one."""
+_BATCH, _PAIRS_A_TASK = 1 << 14, 1 << 18
+
+
+class _Nodes(NamedTuple):
+    """Voltages are in single precision, which halves what the search reads."""
+
+    measured: Matrix
+    misses: Matrix
+    """Predicted less measured."""
+    noise: Vector
+    """What it adds to the squared length of the voltages."""
+    net: Index
+
+
+class _Partners(NamedTuple):
+    """For each node: the best other end so far, the gain of that edge, and the squared measured distance."""
+
+    other: Index
+    gain: Vector
+    distance: Vector
+
+
+def missing_from(graph: Graph, predicted: Matrix, level: Level, variance: Vector) -> Graph:
+    """Faint edges and pads where the `predicted` voltages are most distorted. `variance` is each node's noise."""
+    x, noise = level.samples.x, variance * level.samples.count
+    best = _best_partners(
+        graph, _Nodes(x.astype(np.float32), (predicted - x).astype(np.float32), noise, level.net), level
+    )
+    ranked, links = np.argsort(-best.gain, kind="stable")[: np.count_nonzero(best.gain)], graph.adjacency()
+    heads = ranked[_apart(links.indptr, links.indices, ranked, best.other[ranked])]
+    faint = FAINT * level.typical_current
+    pads = faint * _pads(graph, x, predicted, noise) * level.backbone.grounded
+    return Graph.merged(heads, best.other[heads], faint / np.sqrt(best.distance[heads]), pads)
+
+
+def _pads(graph: Graph, x: Matrix, predicted: Matrix, noise: Vector) -> Vector:
+    """One over the length of its voltages, for each node that is more distorted than its neighbours; else zero."""
+    squares = np.maximum(np.einsum("ij,ij->i", x, x), noise)
+    distortion = (np.einsum("ij,ij->i", predicted, predicted) + noise) / squares
+    return ((distortion > 1 + _PAD_EXCESS) & _peaks(graph, distortion)) / np.sqrt(squares)
+
+
+def _peaks(graph: Graph, values: Vector) -> Mask:
+    """The nodes that have no neighbour with a larger value."""
+    is_peak = np.ones(graph.size, bool)
+    is_peak[np.where(values[graph.heads] < values[graph.tails], graph.heads, graph.tails)] = False
+    return is_peak
+
+
+def _best_partners(graph: Graph, nodes: _Nodes, level: Level) -> _Partners:
+    best = _Partners(np.full(graph.size, -1), np.zeros(graph.size), np.zeros(graph.size))
+    missed = np.einsum("ij,ij->i", nodes.misses, nodes.misses) - nodes.noise
+
+    def work(task: tuple[Index, Index]) -> None:
+        _try_partners(nodes, task[0], task[1].astype(np.int32), best)
+
+    for asking, pools in _pools(graph, missed, level.backbone.nearest):
+        parts = slices(len(asking), max(1, _PAIRS_A_TASK // pools.shape[1]))
+        parallel_map(work, [(asking[part], pools[part]) for part in parts])
+    return best
+
+
+def _pools(graph: Graph, missed: Vector, nearest: Index) -> Iterator[tuple[Index, Index]]:
+    """Nodes, and for each a row of those that it tries (-1 for none)."""
+    links, everyone = graph.adjacency(), np.ones(graph.size, bool)
+    order = local_order(links)
+    looks_far = (missed >= np.quantile(missed, 1 - _MISSING_MOST))[order]
+    for nodes, reach in ((order[looks_far], _FAR), (order[~looks_far], _NEAR)):
+        for batch in (nodes[part] for part in slices(len(nodes), _BATCH)):
+            yield batch, np.hstack([nearby(links, batch, everyone, reach), nearest[batch]], dtype=np.int32)
+    worst = largest_of(missed * _peaks(graph, missed), min(_EVERYWHERE, graph.size))
+    yield worst, np.broadcast_to(np.arange(graph.size), (len(worst), graph.size))
+
+
+@vector_kernel
+def _try_partners(nodes: _Nodes, asking: Index, pools: Index, best: _Partners) -> None:
+    """An edge's gain is about how much of the squared misses across it it would take away."""
+    x, misses = nodes.measured, nodes.misses
+    for row in range(len(asking)):
+        i = np.uint64(asking[row])
+        for c in range(pools.shape[1]):
+            if pools[row, c] < 0 or nodes.net[pools[row, c]] != nodes.net[i]:
+                continue
+            j = np.uint64(pools[row, c])
+            measured = along = missed = np.float32(0)
+            for m in range(x.shape[1]):
+                across, miss = x[i, m] - x[j, m], misses[i, m] - misses[j, m]
+                measured += across * across
+                along += across * miss
+                missed += miss * miss
+            excess = 2 * along + missed + nodes.noise[i] + nodes.noise[j]
+            if measured > 0 and excess > _EDGE_EXCESS * measured:
+                gain = excess**2 / max(4 * measured + 4 * along + missed, measured)
+                if gain > best.gain[i]:
+                    best.other[i], best.gain[i], best.distance[i] = j, gain, measured
+
+
+@kernel
+def _apart(starts: Index, neighbours: Index, heads: Index, tails: Index) -> Mask:
+    """The edges that have no earlier one at or beside either end. One missing edge distorts all pairs around it."""
+    is_near, is_taken = np.zeros(len(starts) - 1, np.bool_), np.zeros(len(heads), np.bool_)
+    for k in range(len(heads)):
+        if not (is_near[heads[k]] or is_near[tails[k]]):
+            is_taken[k] = True
+            for end in (heads[k], tails[k]):
+                is_near[end] = True
+                for p in range(starts[end], starts[end + 1]):
+                    is_near[neighbours[p]] = True
+    return is_taken

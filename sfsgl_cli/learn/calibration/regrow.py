@@ -1,0 +1,76 @@
+"""Mend a graph's edges under noise, round by round: add those that it lacks, weigh all, and drop those that fade."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sfsgl_cli.learn.calibration.calibrate import match_differences
+from sfsgl_cli.learn.calibration.distortion import missing_from
+from sfsgl_cli.learn.calibration.level import Level
+from sfsgl_cli.learn.calibration.misfit import Network
+from sfsgl_cli.learn.calibration.sensor_noise import noise_variances
+from sfsgl_cli.learn.data.samples import Samples
+from sfsgl_cli.learn.spectral.neighbours import squared_distances
+from sfsgl_cli.learn.spectral.trees import maximum_spanning_forest
+from sfsgl_cli.linalg.dissection import KnownOrder, nested_dissection
+from sfsgl_cli.linalg.fill import eliminate
+from sfsgl_cli.model.arrays import Index, Vector, first_of_each
+from sfsgl_cli.model.graph import Graph
+from sfsgl_cli.runtime.progress import Progress
+
+_STEPS, _SETTLING_STEPS = 7, 4
+"""Of matching: after edges are added, and after the last are dropped."""
+_FADED = 0.05
+"""An edge or a pad is dropped when it carries less than this share of the current that enters at its ends."""
+_DISSECTED = 4000
+"""From this many nodes, the factorisations of one fit repay the time that a nested dissection takes."""
+_STALE, _CHEAP = 2.0, 10_000
+"""An ordering is kept until it takes this many times the operations that it did, and more than so many a node."""
+
+
+def regrown(level: Level, graph: Graph, variance: Vector, rounds: int, progress: Progress) -> Network:
+    """`variance` is a first guess at that of each node's noise. Each round estimates it anew."""
+    samples, ordering = level.samples, _Ordering()
+
+    def weighed(graph: Graph, variance: Vector, steps: int = _STEPS) -> Network:
+        network = Network(graph, ordering.of(graph))
+        match_differences(network, samples, steps, np.sqrt(variance), momentum=True)
+        return network
+
+    network = weighed(graph, variance)
+    for done in range(rounds):
+        progress("Adding missing edges", done, rounds)
+        graph, predicted = network.graph, network.factor.solve(samples.y)
+        del network  # frees its factor before the next is made
+        variance = noise_variances(graph, samples.x - predicted, level)
+        network = weighed(_unfaded(graph, samples).beside(missing_from(graph, predicted, level, variance)), variance)
+    return weighed(_unfaded(network.graph, samples), variance, _SETTLING_STEPS)
+
+
+class _Ordering:
+    """A nested dissection that serves for as long as the edges have changed little."""
+
+    def __init__(self) -> None:
+        self._order: Index | None = None
+        self._operations = 0.0
+
+    def of(self, graph: Graph) -> KnownOrder | None:
+        if graph.size < _DISSECTED:
+            return None
+        matrix = graph.matrix()
+        allowed = max(_STALE * self._operations, _CHEAP * graph.size)
+        if self._order is None or eliminate(matrix, self._order).operations > allowed:
+            self._order = nested_dissection(matrix)
+            self._operations = eliminate(matrix, self._order).operations
+        return KnownOrder(self._order)
+
+
+def _unfaded(graph: Graph, samples: Samples) -> Graph:
+    """The edges and pads that carry current to speak of, or that hold the graph together and to the supply."""
+    x, entering = samples.x, np.linalg.norm(samples.y, axis=1)
+    carried = graph.weights * np.sqrt(squared_distances(x, graph.heads, graph.tails))
+    has_faded = carried <= _FADED * np.minimum(entering[graph.heads], entering[graph.tails])
+    is_pad_kept = graph.pads * np.linalg.norm(x, axis=1) > _FADED * entering
+    (count, island), strongest_first = graph.islands(), np.argsort(-graph.pads, kind="stable")
+    is_pad_kept[strongest_first[first_of_each(island[strongest_first], count)]] = True
+    return replace(graph.with_edges(~has_faded | maximum_spanning_forest(graph)), pads=graph.pads * is_pad_kept)

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from steps import drop_error, learn
 
-from sfsgl_cli.learn.calibration import twins
+from sfsgl_cli.learn.calibration import denoise, twins
 from sfsgl_cli.learn.calibration.calibrate import match_differences
 from sfsgl_cli.learn.calibration.distortion import missing_from
 from sfsgl_cli.learn.calibration.level import Level
@@ -128,3 +128,23 @@ def test_a_real_grid_with_few_pads_is_learned_under_noise(sfsgl, data):
     sfsgl("simulate", grid, "-o", "m.npz", "--measurements", 100, "--excitation", "mixed", "--noise", "1%")
     assert learn(sfsgl, "m.npz")["holdout_error"] < 0.02
     assert drop_error(sfsgl, [grid], budgets="total: 30%") < 0.02
+
+
+def test_a_graph_that_still_misses_by_much_gets_further_rounds():
+    whole, rng = padded_mesh(), np.random.default_rng(1)
+    level, rounds = level_of(whole, 1e-2), []
+    for share_kept in (1.0, 0.6):
+        start = level.made_whole(whole.with_edges(rng.random(760) < share_kept))
+        rounds.append([])
+        regrown(level, start, np.full(400, 1e-4), 1, lambda _, done, __: rounds[-1].append(done))
+    assert rounds[0] == [0] and len(rounds[1]) > 2
+
+
+@pytest.mark.once
+def test_a_stack_whose_sink_is_a_sheet_of_twins_keeps_its_worst_cases(sfsgl, monkeypatch):
+    monkeypatch.setattr(denoise, "_THRONG", 300)
+    monkeypatch.setattr(denoise, "_GROWING_ROUNDS", denoise._Effort(3, 3, 0))
+    sfsgl("generate", "stack", "--nodes", 8000, "-o", "s.lcf")
+    files = ["s.lcf", "--power", "s.ptrace", "--hotspot-config", "s.config"]
+    sfsgl("simulate", *files, "-o", "m.npz", "--measurements", 100, "--excitation", "mixed", "--noise", "1%")
+    assert learn(sfsgl, "m.npz")["fit_for_signoff"] and drop_error(sfsgl, files, budgets="total: 50%") < 0.015

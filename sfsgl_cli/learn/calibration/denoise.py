@@ -50,6 +50,8 @@ _OUTLIER = 2.0
 """A node that misses by more than this many times the noise's variance counts for that much less."""
 _CROWD_SCALE, _WIDEST_CROWD = 2.5, 0.04
 """The merging distance of crowds; and its limit as a share of the voltages, since they stay merged."""
+_THRONG, _THRONG_WIDENING, _FEWEST_IN_A_THRONG = 3000, 1.6, 4
+"""If crowds save so many nodes, the grid has a sheet of twins. The distance then widens, and smaller crowds count."""
 _FAINT_SCALE = 12.0
 """A near neighbour gets a faint edge within this distance. Further off, noise hides no edge, and nearness is chance."""
 
@@ -88,7 +90,9 @@ def denoise_level(refined: Refined, finest: Level, rng: Generator, progress: Pro
     noise = float(np.median(refined.noise))
     crowd = _crowds(finest, noise)
     level = finest.merged(crowd, rng) if crowd.max() + 1 < finest.size else finest
-    found = [between_clusters(refined.firm, crowd), *_with_twins_merged(level, noise, rng, progress)]
+    is_throng = finest.size - level.size > _THRONG
+    first = _refined(level, MOST_ROUNDS, rng) if is_throng else between_clusters(refined.firm, crowd)
+    found = [first, *_with_twins_merged(level, noise, rng, progress)]
     progress("Weighing candidate edges", 0, 0)
     network = _good_start(level, found, noise)
     if network is None:
@@ -112,7 +116,11 @@ def _typical_length(level: Level) -> float:
 def _crowds(level: Level, noise: float) -> Index:
     """Among thousands of twins, an edge to one goes to any. That joins all parts of a graph, and fills its factor."""
     reach = min(_CROWD_SCALE * _apart(level, noise), _WIDEST_CROWD * _typical_length(level))
-    return crowds(level.samples.x, level.near(_TWIN_NEIGHBOURS), reach)
+    x, near = level.samples.x, level.near(_TWIN_NEIGHBOURS)
+    crowd = crowds(x, near, reach)
+    if level.size - crowd.max() > _THRONG:
+        return crowds(x, near, _THRONG_WIDENING * reach, _FEWEST_IN_A_THRONG)
+    return crowd
 
 
 def _good_start(level: Level, found: list[Graph], noise: float) -> Network | None:
@@ -152,9 +160,12 @@ def _with_twins_merged(level: Level, noise: float, rng: Generator, progress: Pro
         size = int(cluster.max()) + 1
         if 2 < size < _LEAST_SHRINK * last_size:
             last_size, coarse = size, level.merged(cluster, rng)
-            merged, backbone = coarse.samples, coarse.backbone
-            refined = refine(merged.x, merged.y, backbone.graph, backbone.nearest, rng, silent, rounds)
-            yield expanded(refined.firm, cluster, x).beside(_inside_clusters(level, cluster, near))
+            yield expanded(_refined(coarse, rounds, rng), cluster, x).beside(_inside_clusters(level, cluster, near))
+
+
+def _refined(level: Level, rounds: int, rng: Generator) -> Graph:
+    samples, backbone = level.samples, level.backbone
+    return refine(samples.x, samples.y, backbone.graph, backbone.nearest, rng, silent, rounds).firm
 
 
 def _inside_clusters(level: Level, cluster: Index, near: Graph) -> Graph:

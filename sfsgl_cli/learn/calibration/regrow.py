@@ -9,7 +9,7 @@ from sfsgl_cli.learn.calibration.distortion import missing_from
 from sfsgl_cli.learn.calibration.level import Level
 from sfsgl_cli.learn.calibration.misfit import Network
 from sfsgl_cli.learn.calibration.sensor_noise import noise_variances
-from sfsgl_cli.learn.data.samples import Samples
+from sfsgl_cli.learn.data.samples import Samples, relative_size
 from sfsgl_cli.learn.spectral.neighbours import squared_distances
 from sfsgl_cli.learn.spectral.trees import maximum_spanning_forest
 from sfsgl_cli.linalg.dissection import KnownOrder, nested_dissection
@@ -22,6 +22,8 @@ _STEPS, _SETTLING_STEPS = 7, 4
 """Of matching: after edges are added, and after the last are dropped."""
 _FADED = 0.05
 """An edge or a pad is dropped when it carries less than this share of the current that enters at its ends."""
+_MOST_ROUNDS, _GOOD_ENOUGH, _LEAST_GAIN = 12, 0.05, 0.97
+"""A further round follows one that leaves a relative miss above the second figure, and cut it to the third's share."""
 _DISSECTED = 4000
 """From this many nodes, the factorisations of one fit repay the time that a nested dissection takes."""
 _STALE, _CHEAP = 2.0, 10_000
@@ -29,7 +31,10 @@ _STALE, _CHEAP = 2.0, 10_000
 
 
 def regrown(level: Level, graph: Graph, variance: Vector, rounds: int, progress: Progress) -> Network:
-    """`variance` is a first guess at that of each node's noise. Each round estimates it anew."""
+    """`variance` is a first guess at that of each node's noise. Each round estimates it anew.
+
+    Further rounds follow the given ones for as long as the graph misses by much, and they help.
+    """
     samples, ordering = level.samples, _Ordering()
 
     def weighed(graph: Graph, variance: Vector, steps: int = _STEPS) -> Network:
@@ -38,9 +43,13 @@ def regrown(level: Level, graph: Graph, variance: Vector, rounds: int, progress:
         return network
 
     network = weighed(graph, variance)
-    for done in range(rounds):
-        progress("Adding missing edges", done, rounds)
+    missed = np.inf
+    for done in range(max(rounds, _MOST_ROUNDS) if rounds else 0):
         graph, predicted = network.graph, network.factor.solve(samples.y)
+        before, missed = missed, relative_size(samples.x - predicted, samples.x)
+        if done >= rounds and not _GOOD_ENOUGH < missed < _LEAST_GAIN * before:
+            break
+        progress("Adding missing edges", done, max(rounds, done + 1))
         del network  # frees its factor before the next is made
         variance = noise_variances(graph, samples.x - predicted, level)
         network = weighed(_unfaded(graph, samples).beside(missing_from(graph, predicted, level, variance)), variance)

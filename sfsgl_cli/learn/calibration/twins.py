@@ -23,14 +23,14 @@ def clusters(x: Matrix, near: Graph, reach: float) -> Index:
     return np.unique(_join(x.copy(), near.heads[order], near.tails[order], reach**2), return_inverse=True)[1]
 
 
-def crowds(x: Matrix, near: Graph, reach: float) -> Index:
-    """Clusters too large for `clusters`, such as patches of a heat spreader. Every other node stays by itself.
+def crowds(x: Matrix, near: Graph, reach: float, fewest: int = _LARGEST + 1) -> Index:
+    """Clusters of at least so many nodes, such as patches of a heat spreader. Every other node stays by itself.
 
     The mean of many is less noisy, so two clusters must be as much closer than `reach` to be joined.
     """
     order = np.argsort(squared_distances(x, near.heads, near.tails), kind="stable")
     root = _join_means(x.copy(), near.heads[order], near.tails[order], reach**2)
-    return np.unique(np.where(np.bincount(root)[root] > _LARGEST, root, np.arange(len(x))), return_inverse=True)[1]
+    return np.unique(np.where(np.bincount(root)[root] >= fewest, root, np.arange(len(x))), return_inverse=True)[1]
 
 
 def contracted(samples: Samples, cluster: Index, members: Vector | None = None) -> Samples:

@@ -19,8 +19,7 @@ _LARGEST = 12
 
 def clusters(x: Matrix, near: Graph, reach: float) -> Index:
     """Join along the edges of `near`, shortest first, while the clusters' means are within `reach` of each other."""
-    order = np.argsort(squared_distances(x, near.heads, near.tails), kind="stable")
-    return np.unique(_join(x.copy(), near.heads[order], near.tails[order], reach**2), return_inverse=True)[1]
+    return np.unique(_roots(x, near, reach, are_crowds=False), return_inverse=True)[1]
 
 
 def crowds(x: Matrix, near: Graph, reach: float, fewest: int = _LARGEST + 1) -> Index:
@@ -28,9 +27,13 @@ def crowds(x: Matrix, near: Graph, reach: float, fewest: int = _LARGEST + 1) -> 
 
     The mean of many is less noisy, so two clusters must be as much closer than `reach` to be joined.
     """
-    order = np.argsort(squared_distances(x, near.heads, near.tails), kind="stable")
-    root = _join_means(x.copy(), near.heads[order], near.tails[order], reach**2)
+    root = _roots(x, near, reach, are_crowds=True)
     return np.unique(np.where(np.bincount(root)[root] >= fewest, root, np.arange(len(x))), return_inverse=True)[1]
+
+
+def _roots(x: Matrix, near: Graph, reach: float, are_crowds: bool) -> Index:
+    order = np.argsort(squared_distances(x, near.heads, near.tails), kind="stable")
+    return _join(x.copy(), near.heads[order], near.tails[order], reach**2, are_crowds)
 
 
 def contracted(samples: Samples, cluster: Index, members: Vector | None = None) -> Samples:
@@ -81,42 +84,27 @@ def _distance(x: Matrix, a: int, b: int) -> float:
 
 
 @kernel
-def _join(means: Matrix, heads: Index, tails: Index, squared_reach: float) -> Index:
-    link, size = np.arange(len(means)), np.ones(len(means))
-    for e in range(len(heads)):
-        a, b = heads[e], tails[e]
-        while link[a] != a:
-            a = link[a]
-        while link[b] != b:
-            b = link[b]
-        if a != b and size[a] + size[b] <= _LARGEST and _distance(means, a, b) <= squared_reach:
-            for m in range(means.shape[1]):
-                means[a, m] = (size[a] * means[a, m] + size[b] * means[b, m]) / (size[a] + size[b])
-            link[b], size[a] = a, size[a] + size[b]
-    for node in range(len(link)):
-        while link[link[node]] != link[node]:
-            link[node] = link[link[node]]
-    return link
+def _root(link: Index, node: int) -> int:
+    while link[node] != node:
+        node = link[node]
+    return node
 
 
 @kernel
-def _join_means(means: Matrix, heads: Index, tails: Index, squared_reach: float) -> Index:
+def _join(means: Matrix, heads: Index, tails: Index, squared_reach: float, are_crowds: bool) -> Index:
+    """The root of each node's cluster."""
     link, size = np.arange(len(means)), np.ones(len(means))
     for e in range(len(heads)):
-        a, b = heads[e], tails[e]
-        while link[a] != a:
-            a = link[a]
-        while link[b] != b:
-            b = link[b]
-        if size[a] < size[b]:
+        a, b = _root(link, heads[e]), _root(link, tails[e])
+        if are_crowds and size[a] < size[b]:  # keeps the paths to a root short
             a, b = b, a
-        if a != b and _distance(means, a, b) <= squared_reach * (1 / size[a] + 1 / size[b]) / 2:
+        allowed = squared_reach * (1 / size[a] + 1 / size[b]) / 2 if are_crowds else squared_reach
+        if a != b and (are_crowds or size[a] + size[b] <= _LARGEST) and _distance(means, a, b) <= allowed:
             for m in range(means.shape[1]):
                 means[a, m] = (size[a] * means[a, m] + size[b] * means[b, m]) / (size[a] + size[b])
             link[b], size[a] = a, size[a] + size[b]
     for node in range(len(link)):
-        while link[link[node]] != link[node]:
-            link[node] = link[link[node]]
+        link[node] = _root(link, node)
     return link
 
 

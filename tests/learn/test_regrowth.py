@@ -16,6 +16,7 @@ from sfsgl_cli.learn.calibration.level import Level
 from sfsgl_cli.learn.calibration.misfit import Network
 from sfsgl_cli.learn.calibration.regrow import regrown
 from sfsgl_cli.learn.calibration.sensor_noise import noise_variances
+from sfsgl_cli.learn.data.residuals import residuals_of
 from sfsgl_cli.learn.data.samples import Samples
 from sfsgl_cli.learn.options import LearnOptions
 from sfsgl_cli.learn.spectral.backbone import learn_backbone
@@ -148,3 +149,9 @@ def test_a_stack_whose_sink_is_a_sheet_of_twins_keeps_its_worst_cases(sfsgl, mon
     files = ["s.lcf", "--power", "s.ptrace", "--hotspot-config", "s.config"]
     sfsgl("simulate", *files, "-o", "m.npz", "--measurements", 100, "--excitation", "mixed", "--noise", "1%")
     assert learn(sfsgl, "m.npz")["fit_for_signoff"] and drop_error(sfsgl, files, budgets="total: 50%") < 0.015
+
+
+def test_a_fit_that_reaches_the_noise_is_not_taken_for_exact():
+    whole = padded_mesh()
+    residuals = residuals_of(whole, level_of(whole, 1e-2).samples, 0.01, 0.01, is_supply_unseen=False)
+    assert residuals.of_random.min() >= 0.00199

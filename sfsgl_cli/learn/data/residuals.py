@@ -17,6 +17,8 @@ _OWN = 0.5
 """This share of a node's figure is its own. The rest is that of the nodes within two edges, which steadies it."""
 _OF_EXCESS, _OF_NOISE = 0.25, 0.3
 """Of the squared misses beyond the noise, and of the noise's over the count of measurements: how much is error."""
+_OF_HELD_OUT = 0.2
+"""A fit that reaches the noise shows no miss, yet it errs. So each node gets this much of the held-out error."""
 _MOST_WORKLOADS = 64
 _UNSEEN_SUPPLY = 0.15
 """The error of the typical drop, where the data cannot show the resistance that the pads have in common."""
@@ -41,7 +43,7 @@ def residuals_of(
     of_workloads = np.full(graph.size, _UNSEEN_SUPPLY * is_supply_unseen)
     if is_workload.any():
         of_workloads = np.hypot(of_workloads, judge.of_workloads(misses[:, is_workload], predicted[:, is_workload]))
-    of_random = judge.of_random(misses[:, kinds[0]], predicted[:, kinds[0]])
+    of_random = np.hypot(judge.of_random(misses[:, kinds[0]], predicted[:, kinds[0]]), _OF_HELD_OUT * holdout_error)
     return Residuals(of_workloads.astype(np.float32), of_random.astype(np.float32), _basis(samples.y[:, is_workload]))
 
 

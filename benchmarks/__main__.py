@@ -20,6 +20,8 @@ NAMES = (
     "tables",
     "meshes",
     "noise",
+    "noisy",
+    "ablation",
     "intervals",
     "priors",
     "logs",

@@ -111,8 +111,9 @@ class Bounding:
         return nodes[np.argsort(-urgency, kind="stable")]
 
     def _may_be_among_worst(self, lower: Vector, upper: Vector) -> Mask:
-        solved = np.sort(lower[self.exact])
-        return upper > (solved[-EXACT_WORST] if len(solved) >= EXACT_WORST else 0.0)
+        """A node cannot be if enough others are certainly as bad, whether those are solved or not."""
+        certain = lower[self.wanted]
+        return upper > (np.partition(certain, -EXACT_WORST)[-EXACT_WORST] if len(certain) >= EXACT_WORST else 0.0)
 
     def choose(self, open_nodes: Index) -> Index:
         return self.spread_out(open_nodes, max(_FIRST_BATCH, int(_GROWTH * self.exact.sum()) // _SHARD * _SHARD))

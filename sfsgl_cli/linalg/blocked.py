@@ -15,10 +15,12 @@ class Triangle:
         lower.eliminate_zeros()
         lower.sort_indices()
         self.order = order
-        self.position = np.argsort(order)
+        self.position = np.empty(len(order), np.int64)
+        self.position[order] = np.arange(len(order))
         self.arrays = lower.indptr.astype(np.int64), lower.indices.astype(np.int32, copy=False), lower.data
         self._every = np.ones(len(order), bool)
-        self._panels = _find_panels(*self.arrays[:2])
+        self._agrees = _find_agreeing(*self.arrays[:2])
+        self._panels = _find_panels(self._agrees)
 
     @property
     def entries(self) -> int:
@@ -37,7 +39,7 @@ class Triangle:
         """The rows that the solution at `positions` depends on: also those that a right-hand side there fills."""
         marked = np.zeros(len(self.order), bool)
         marked[positions] = True
-        _close(*self.arrays[:2], marked)
+        _close(*self.arrays[:2], self._agrees, marked)
         return marked
 
     def solve_block(self, block: Matrix, filled: Mask | None = None, wanted: Mask | None = None) -> None:
@@ -66,24 +68,32 @@ class Triangle:
 
 
 @kernel
-def _close(starts: Index, rows: Index, marked: Mask) -> None:
+def _close(starts: Index, rows: Index, agrees: Mask, marked: Mask) -> None:
+    """A column that agrees with the next marks only that one, which marks the rest."""
     for j in range(len(marked)):
         if marked[j]:
-            for p in range(starts[j] + 1, starts[j + 1]):
+            for p in range(starts[j] + 1, starts[j] + 2 if agrees[j] else starts[j + 1]):
                 marked[rows[p]] = True
 
 
 @kernel
-def _find_panels(starts: Index, rows: Index) -> Mask:
-    """Marks the last of `PANEL` columns in which each has the next one's rows, and that one's own."""
-    panels, agreeing = np.zeros(len(starts) - 1, np.bool_), 0
-    for j in range(1, len(panels)):
+def _find_agreeing(starts: Index, rows: Index) -> Mask:
+    """Marks each column whose rows below its diagonal are just those of the next column."""
+    agrees = np.zeros(len(starts) - 1, np.bool_)
+    for j in range(1, len(agrees)):
         length = starts[j + 1] - starts[j]
         same = starts[j] - starts[j - 1] == length + 1
         for p in range(starts[j], starts[j + 1] if same else 0):
             same &= rows[p] == rows[p - length]
-        agreeing = agreeing + 1 if same else 0
-        panels[j] = agreeing >= PANEL - 1
+        agrees[j - 1] = same
+    return agrees
+
+
+def _find_panels(agrees: Mask) -> Mask:
+    """Marks the last of `PANEL` columns in which each agrees with the next."""
+    panels = np.arange(len(agrees)) >= PANEL - 1
+    for back in range(1, PANEL):
+        panels[back:] &= agrees[:-back]
     return panels
 
 

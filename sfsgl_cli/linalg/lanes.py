@@ -22,6 +22,10 @@ _ROW = ir.VectorType(ir.DoubleType(), LANES)
 _FLAGS = ("contract",)
 _NARROW_STRIP = 8
 """Without AVX-512 a panel's rows do not fit in the registers, so its lanes are taken this many at a time."""
+_CACHE_LINE = 8
+"""In lanes."""
+AHEAD = 16
+"""How many rows ahead to `prefetch`."""
 
 
 def gather(block: Matrix, row: int, rows: Index, values: Vector, start: int, stop: int, scale: float) -> None:
@@ -52,6 +56,10 @@ def scatter_panel(block: Matrix, row: int, rows: Index, values: Vector, start: i
     for k in reversed(range(PANEL)):
         first = start - count * k - k * (k + 1) // 2
         block[rows[start:stop]] -= values[first : first + count, None] * block[row - k]
+
+
+def prefetch(block: Matrix, row: int) -> None:
+    """Ask for a row that will soon be needed, so that the wait for memory overlaps other work. Any number is safe."""
 
 
 def splat(builder: Any, number: Any, count: int) -> Any:
@@ -173,3 +181,21 @@ _compile_as(gather, _Emitter.gather)
 _compile_as(gather_panel, _Emitter.gather_panel)
 _compile_as(scatter, _Emitter.scatter)
 _compile_as(scatter_panel, _Emitter.scatter_panel)
+
+
+@intrinsic
+def _prefetch(typing: Any, block: Any, row: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        byte, word = ir.IntType(8).as_pointer(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [byte, word, word, word])
+        ask = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch")
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        first = builder.mul(arguments[1], arguments[1].type(LANES))
+        for lane in range(0, LANES, _CACHE_LINE):
+            line = builder.bitcast(builder.gep(data, [builder.add(first, first.type(lane))]), byte)
+            builder.call(ask, [line, word(0), word(3), word(1)])  # to be read, kept in every cache, and data
+
+    return types.void(block, types.intp), emit
+
+
+overload(prefetch, inline="always", strict=False)(lambda block, row: lambda block, row: _prefetch(block, row))

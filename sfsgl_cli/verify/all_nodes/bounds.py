@@ -13,7 +13,6 @@ import numpy as np
 import scipy.sparse as sp
 
 from sfsgl_cli.model.arrays import Index, Mask, Vector, sum_by
-from sfsgl_cli.runtime.compiled import kernel
 from sfsgl_cli.verify.all_nodes.holding import Holding
 from sfsgl_cli.verify.request.budgets import Net
 from sfsgl_cli.verify.worst_case.batches import Batches, Sharded
@@ -22,8 +21,11 @@ from sfsgl_cli.verify.worst_case.exact import node_probes
 EXACT_WORST = 10
 """This many of a net's worst nodes are always solved exactly."""
 _FIRST_BATCH = 128
-_GROWTH = 0.4
-"""A round solves this share of the nodes solved so far. Each round visits the whole net, so rounds must be few."""
+_LEAST_GROWTH, _GROWTH = 0.1, 0.4
+"""A round solves between these shares of the nodes solved so far. Each visits the whole net, so they must be few."""
+_CLOSED_CELLS, _FLOORED_CELLS = 2, 4
+"""A *cell* is the net's nodes over the solved ones. A new solve is taken to close the gaps in so many cells around it,
+and its pattern is solved forward for so many: farther away, the patterns of other nodes are better."""
 _SHARD = 64
 """A round's count is a multiple of this, so that no block of solves runs part empty."""
 _ERROR_ALLOWANCE, _LEAST_ALLOWANCE = 10, 1e-10
@@ -75,7 +77,6 @@ class Bounding:
     ) -> None:
         self.batches, self.gap, self.limit, self.standing, self.wanted = batches, gap, limit, standing, wanted
         graph = batches.graph
-        self._neighbours = graph.adjacency()
         self._stiffness = graph.degrees() ** _STIFFNESS_POWER
         self._push = _largest_injection(batches.net)
         self._allowance = 1 + max(_LEAST_ALLOWANCE, _ERROR_ALLOWANCE * batches.error)
@@ -116,17 +117,27 @@ class Bounding:
         return upper > (np.partition(certain, -EXACT_WORST)[-EXACT_WORST] if len(certain) >= EXACT_WORST else 0.0)
 
     def choose(self, open_nodes: Index) -> Index:
-        return self.spread_out(open_nodes, max(_FIRST_BATCH, int(_GROWTH * self.exact.sum()) // _SHARD * _SHARD))
+        """A round is as large as its growth allows, unless the open nodes lie in fewer patches than that."""
+        solved = int(self.exact.sum())
+        count = max(_FIRST_BATCH, int(_GROWTH * solved) // _SHARD * _SHARD)
+        if solved:
+            patches = self.batches.hops.spread_out(open_nodes, count, _CLOSED_CELLS * len(self.exact) // solved)
+            count = min(count, -(-max(len(patches), int(_LEAST_GROWTH * solved)) // _SHARD) * _SHARD)
+        return self.spread_out(open_nodes, count)
 
     def spread_out(self, open_nodes: Index, count: int) -> Index:
-        return np.sort(_spread_out(self._neighbours.indptr, self._neighbours.indices, open_nodes, count))
+        if len(open_nodes) <= 2 * count:
+            return np.sort(open_nodes)
+        return np.sort(self.batches.hops.spread_out(open_nodes, count, len(open_nodes) // count * 2))
 
     def solve(self, nodes: Index) -> None:
         """Solve these exactly. Their worst patterns also raise the lower bounds of the nodes around them."""
         worth_spreading = self.lower[nodes] + FLOOR_SLACK * min(self.gap, 1.0) * self._worst
         holding = self._holding if self._holding and self._holding.has_room_for(len(nodes)) else None
         watched = np.append(holding.nodes, nodes) if holding else None
-        record = self.batches.answers(node_probes(nodes, len(self.exact)), None, worth_spreading, watched=watched)
+        size = len(self.exact)
+        near = _FLOORED_CELLS * size // (int(self.exact.sum()) + len(nodes)) if self.batches.gives_responses else None
+        record = self.batches.answers(node_probes(nodes, size), None, worth_spreading, watched=watched, near=near)
         is_held = holding is not None and "responses" in record and holding.add(nodes, record["responses"])
         self._holding = holding if is_held else None
         values, floor = record["values"], record["floor"]
@@ -159,28 +170,3 @@ def _largest_injection(net: Net) -> Vector:
     at_peak = net.injection @ sp.diags(net.budgets.peak)
     inward, outward = (np.asarray((sign * at_peak).maximum(0).sum(axis=1)).ravel() for sign in (1, -1))
     return np.maximum(inward, outward)
-
-
-@kernel
-def _spread_out(starts: Index, neighbours: Index, ranked: Index, count: int) -> Index:
-    """About `count` of the ranked nodes, best first, each of which rules out the nodes nearest to it."""
-    if len(ranked) <= 2 * count:
-        return ranked
-    reach = len(ranked) // count * 2
-    visitor, queue = np.full(len(starts) - 1, -1), np.empty(reach, np.int64)
-    chosen, found = np.empty(count, np.int64), 0
-    for node in ranked:
-        if visitor[node] >= 0:
-            continue
-        chosen[found], queue[0], visitor[node] = node, node, found
-        head, tail = 0, 1
-        while head < tail < reach:
-            for p in range(starts[queue[head]], starts[queue[head] + 1]):
-                if visitor[neighbours[p]] != found and tail < reach:
-                    visitor[neighbours[p]], queue[tail] = found, neighbours[p]
-                    tail += 1
-            head += 1
-        found += 1
-        if found == count:
-            break
-    return chosen[:found]

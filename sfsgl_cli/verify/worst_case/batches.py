@@ -3,8 +3,8 @@
 import hashlib
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Protocol
 
@@ -25,6 +25,7 @@ from sfsgl_cli.runtime.progress import Progress, silent
 from sfsgl_cli.runtime.threads import affordable_threads, parallel_stream, slices
 from sfsgl_cli.verify.request.budgets import Net
 from sfsgl_cli.verify.worst_case.exact import Answer, Closeness, NetSolver, Shard, solves_by_load
+from sfsgl_cli.verify.worst_case.hops import Hops
 from sfsgl_cli.verify.worst_case.sensitivity import Adjoint
 
 _MANY_PROBES = 1000
@@ -96,6 +97,10 @@ class Sharded(ABC):
     @abstractmethod
     def _shard_width(self, probes: int) -> int: ...
 
+    @cached_property
+    def hops(self) -> Hops:
+        return Hops(self.graph)
+
     def worst(
         self, probes: Sparse, step: str | None, known: Vector | None = None, closeness: Closeness | None = None
     ) -> tuple[Vector, Vector]:
@@ -114,10 +119,12 @@ class Sharded(ABC):
         known: Vector | None = None,
         closeness: Closeness | None = None,
         watched: Index | None = None,
+        near: int | None = None,
     ) -> Record:
         """The `values` and the `floor` of `worst`; and each probe's `responses` at the `watched` nodes, if any.
 
-        Work that goes on from a record with no responses gives none.
+        Work that goes on from a record with no responses gives none. If each probe is one node, the floor may be asked
+        for only at the nodes `near` it, which are then about so many.
         """
         count, store = probes.shape[1], self.place.store
         asked = *sparse_parts(probes), np.zeros(0) if known is None else known
@@ -129,8 +136,10 @@ class Sharded(ABC):
         if watched is None or np.shape(record.get("responses", ())) != (count, len(watched)):
             record, watched = {name: record[name] for name in ("values", "floor")}, None
         values, floor = record["values"], record["floor"]
-        parts = [part for part in slices(count, self._shard_width(count)) if np.isnan(values[part]).any()]
+        parts = [part for part in self._parts(probes, near is not None) if np.isnan(values[part]).any()]
         shards = [Shard(probes[:, part], None if known is None else known[part], closeness, watched) for part in parts]
+        if near is not None:
+            shards = [replace(shard, around=self._around(shard.probes, near)) for shard in shards]
         done, saved = probes_done(record), time.monotonic()
         try:
             for index, answer in self.place.runner(self, shards):
@@ -151,6 +160,18 @@ class Sharded(ABC):
             if store and shards:
                 store.save(key, record)
         return record
+
+    def _parts(self, probes: Sparse, is_clustered: bool) -> Sequence[slice | Index]:
+        """The probes of each shard. Nodes that are close together need the same part of the factor."""
+        parts = slices(probes.shape[1], self._shard_width(probes.shape[1]))
+        if not is_clustered:
+            return parts
+        order = self.hops.clustered(probes.indices, LANES)
+        return [order[part] for part in parts]
+
+    def _around(self, probes: Sparse, near: int) -> list[Index]:
+        blocks = (probes.indices[part] for part in slices(probes.shape[1], LANES))
+        return [self.hops.around(nodes, near * len(nodes)) for nodes in blocks]
 
 
 class Batches(Sharded):

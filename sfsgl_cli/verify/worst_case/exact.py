@@ -73,11 +73,13 @@ class Shard:
     probes: Sparse
     """A column a probe. Rows past the net's nodes, if any, read the loads themselves."""
     known: Vector | None = None
-    """For each probe: if its worst case is above this, its pattern's drops at all nodes go into the floor."""
+    """For each probe: if its worst case is above this, its pattern's drops go into the floor."""
     closeness: Closeness | None = None
     """For a worst case over time."""
     watched: Index | None = None
     """Nodes at which each probe's adjoint solution is wanted too."""
+    around: list[Index] | None = None
+    """For each `LANES` probes: the only nodes at which their floor is wanted."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,24 +160,23 @@ class NetSolver:
         return values
 
     def answer(self, shard: Shard) -> Answer:
-        values, useful, solving, maximising = np.empty(shard.probes.shape[1]), [], 0.0, 0.0
+        values, floor, maximising, began = np.empty(shard.probes.shape[1]), None, 0.0, time.perf_counter()
         responses = None if shard.watched is None else np.empty((len(values), len(shard.watched)))
-        for part in slices(len(values), self.responder.width):
+        for block, part in enumerate(slices(len(values), self.responder.width)):
             probes, (costs, patterns) = shard.probes[:, part], self._work_space(part.stop - part.start)
-            began = time.perf_counter()
             at_watched = self._sensitivities(probes, costs, shard.watched)
             if responses is not None:
                 responses[part] = at_watched
             solved = time.perf_counter()
             values[part] = self._maximise(probes, costs, patterns)
-            solving, maximising = solving + solved - began, maximising + time.perf_counter() - solved
-            if shard.known is not None:
-                useful += list(patterns[values[part] > shard.known[part]])
-        began, floor = time.perf_counter(), np.zeros(self.net.injection.shape[0]) if useful else None
-        for part in slices(len(useful), self.responder.width):
-            assert floor is not None
-            self.responder.raise_floor(np.array(useful[part]), floor)
-        return Answer(values, floor, solving + time.perf_counter() - began, maximising, responses)
+            maximising += time.perf_counter() - solved
+            if shard.known is not None and (is_useful := values[part] > shard.known[part]).any():
+                floor = np.zeros(self.net.injection.shape[0]) if floor is None else floor
+                if isinstance(self.responder, Direct):
+                    self.responder.raise_floor(patterns[is_useful], floor)
+                else:  # a block costs the same however many of its lanes are in use
+                    self.responder.raise_floor(patterns, floor, shard.around[block] if shard.around else None)
+        return Answer(values, floor, time.perf_counter() - began - maximising, maximising, responses)
 
     def worst_patterns(self, nodes: Index) -> Matrix:
         """The net's loads by these nodes, which are no more than `LANES`."""

@@ -5,10 +5,12 @@ import threading
 import numpy as np
 
 from sfsgl_cli.linalg.factor import Factor
-from sfsgl_cli.linalg.lanes import LANES
+from sfsgl_cli.linalg.lanes import AHEAD, LANES, prefetch
 from sfsgl_cli.model.arrays import Index, Mask, Matrix, Sparse, Vector
 from sfsgl_cli.runtime.compiled import kernel, vector_kernel
 from sfsgl_cli.runtime.threads import slices
+
+_TILE = 64
 
 
 class Adjoint:
@@ -49,12 +51,17 @@ class Adjoint:
             self._local.watched = watched
         return self._local.needed
 
-    def raise_floor(self, patterns: Matrix, floor: Vector) -> None:
-        """Raise each node's `floor` to the largest drop that one of the patterns causes there."""
-        block = self._block()
-        _place_patterns(block, *self._loads, patterns)
-        self._triangle.solve_block(block, self._loaded)
-        raise_to_block(block, self._triangle.order, floor)
+    def raise_floor(self, patterns: Matrix, floor: Vector, nodes: Index | None = None) -> None:
+        """Raise the `floor` to the largest drop that one of the patterns causes: at these `nodes`, or else at all."""
+        triangle, block = self._triangle, self._block()
+        starts, rows, values = self._loads
+        is_on = _loads_on(patterns)
+        filled = triangle.reach(rows[np.repeat(is_on, np.diff(starts))])
+        _clear(block, filled)
+        _place_patterns(block, starts, rows, values, patterns, np.flatnonzero(is_on))
+        at = np.arange(len(block)) if nodes is None else triangle.position[nodes]
+        triangle.solve_block(block, filled, triangle.reach(at))
+        _raise_at(block, triangle.order, at, floor)
 
 
 class Direct:
@@ -77,11 +84,16 @@ class Direct:
 
 
 @kernel
-def _place_probes(block: Matrix, filled: Mask, starts: Index, rows: Index, values: Vector) -> None:
+def _clear(block: Matrix, filled: Mask) -> None:
     for j in range(len(filled)):
         if filled[j]:
             for lane in range(LANES):
                 block[j, lane] = 0.0
+
+
+@kernel
+def _place_probes(block: Matrix, filled: Mask, starts: Index, rows: Index, values: Vector) -> None:
+    _clear(block, filled)
     for lane in range(len(starts) - 1):
         for p in range(starts[lane], starts[lane + 1]):
             block[rows[p], lane] += values[p]
@@ -90,33 +102,56 @@ def _place_probes(block: Matrix, filled: Mask, starts: Index, rows: Index, value
 @kernel
 def read_loads(block: Matrix, starts: Index, rows: Index, values: Vector, costs: Matrix) -> None:
     """Loads go through a small tile, so that both the block and the costs are visited in runs."""
-    tile = np.empty((64, LANES))
+    tile = np.empty((_TILE, LANES))
     for first in range(0, len(starts) - 1, len(tile)):
         count = min(len(tile), len(starts) - 1 - first)
         tile[:] = 0.0
         for k in range(count):
             for p in range(starts[first + k], starts[first + k + 1]):
+                prefetch(block, rows[min(p + AHEAD, len(rows) - 1)])
                 row, value = np.uint64(rows[p]), values[p]
                 for lane in range(LANES):
                     tile[k, lane] += value * block[row, lane]
         for lane in range(len(costs)):
-            cost = costs[lane][first:]
             for k in range(count):
-                cost[k] = tile[k, lane]
+                costs[lane, np.uint64(first + k)] = tile[k, lane]
 
 
 @kernel
-def _place_patterns(block: Matrix, starts: Index, rows: Index, values: Vector, patterns: Matrix) -> None:
-    block[:] = 0.0
-    for load in range(len(starts) - 1):
-        for p in range(starts[load], starts[load + 1]):
-            for lane in range(len(patterns)):
-                block[rows[p], lane] += values[p] * patterns[lane, load]
+def _loads_on(patterns: Matrix) -> Mask:
+    """In any of the patterns."""
+    is_on = np.zeros(patterns.shape[1], np.bool_)
+    for lane in range(len(patterns)):
+        for load in range(len(is_on)):
+            is_on[load] |= patterns[lane, load] != 0
+    return is_on
+
+
+@kernel
+def _place_patterns(block: Matrix, starts: Index, rows: Index, values: Vector, patterns: Matrix, loads: Index) -> None:
+    """The reverse of `read_loads`, for these `loads`."""
+    tile = np.zeros((_TILE, LANES))
+    for first in range(0, len(loads), _TILE):
+        some = loads[first : first + _TILE]
+        for lane in range(len(patterns)):
+            for k in range(len(some)):
+                tile[k, lane] = patterns[lane, np.uint64(some[k])]
+        for k in range(len(some)):
+            for p in range(starts[some[k]], starts[some[k] + 1]):
+                prefetch(block, rows[min(p + AHEAD, len(rows) - 1)])
+                row, value = np.uint64(rows[p]), values[p]
+                for lane in range(LANES):
+                    block[row, lane] += value * tile[k, lane]
+
+
+def raise_to_block(block: Matrix, order: Index, floor: Vector) -> None:
+    _raise_at(block, order, np.arange(len(order)), floor)
 
 
 @vector_kernel
-def raise_to_block(block: Matrix, order: Index, floor: Vector) -> None:
-    for j in range(len(order)):
+def _raise_at(block: Matrix, order: Index, rows: Index, floor: Vector) -> None:
+    for k, j in enumerate(rows):
+        prefetch(block, rows[min(k + AHEAD, len(rows) - 1)])
         top = floor[order[j]]
         for lane in range(LANES):
             top = max(top, abs(block[j, lane]))

@@ -5,11 +5,16 @@ drops to their levels. `Z` is dense, and comes with the adjoint solves that foun
 by a block a round.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from sfsgl_cli.linalg.factor import Factor
 from sfsgl_cli.linalg.pools import blas_threads
 from sfsgl_cli.model.arrays import Index, Matrix, Vector
+
+_NEGLIGIBLE = 1e-9
+"""As a share of the largest drop."""
 
 
 class Holding:
@@ -45,8 +50,8 @@ class Holding:
     def ceiling(self, levels: Vector) -> Vector:
         """At least the drops with the nodes held at their `levels`, which are by node, however poor `Z` is.
 
-        What the solution lacks is made up: current at the other nodes by one more solve, and height at the held ones
-        by raising all.
+        What the solution lacks is made up: height at the held nodes by raising all, and current at the others by one
+        more solve. That is spared if giving every node the most that any lacks makes no difference to speak of.
         """
         from scipy.linalg import cho_solve
 
@@ -56,4 +61,11 @@ class Holding:
         drops = self._factor.solve(currents)
         lacking = np.maximum(self._factor.residual(drops, self._push), 0)
         lacking[held] = 0
-        return drops + self._factor.solve(lacking) + np.max((levels - drops)[held], initial=0.0)
+        made_up = lacking.max() * self._under_unit_currents
+        if made_up.max() > _NEGLIGIBLE * drops.max():
+            made_up = self._factor.solve(lacking)
+        return drops + made_up + np.max((levels - drops)[held], initial=0.0)
+
+    @cached_property
+    def _under_unit_currents(self) -> Vector:
+        return self._factor.solve(np.ones(len(self._push)))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import count
@@ -13,6 +14,8 @@ from sfsgl_cli.runtime.threads import parallel_map, slices
 
 NEWLINE = 10
 _BATCH = 1 << 16
+_MANY_NAMES, _SOME_NAMES = 1_500_000, 30_000
+"""From the first, compiled code repays the time that Numba takes to start; from the second, if it has started."""
 _LOW_BYTES = np.array([(1 << 8 * size) - 1 for size in range(9)], dtype=np.uint64)
 
 
@@ -39,8 +42,13 @@ class Names:
     @staticmethod
     def cut(text: Bytes, starts: Index, lengths: Index) -> Names:
         """The given spans of `text`, each of which must be followed by at least one byte."""
-        pieces = [text[runs(starts[part], lengths[part] + 1)] for part in slices(len(starts), _BATCH)]
-        packed = np.concatenate(pieces) if pieces else np.zeros(0, np.uint8)
+        if _repays_compiled_code(len(starts)):
+            from sfsgl_cli.model.names_compiled import packed_spans
+
+            packed = packed_spans(text, starts, lengths)
+        else:
+            pieces = [text[runs(starts[part], lengths[part] + 1)] for part in slices(len(starts), _BATCH)]
+            packed = np.concatenate(pieces) if pieces else np.zeros(0, np.uint8)
         ends = np.cumsum(lengths + 1, dtype=np.int64)
         packed[ends - 1] = NEWLINE
         return Names(packed, np.append(0, ends))
@@ -87,6 +95,10 @@ class Names:
         return np.flatnonzero(first[labels] != np.arange(len(self)))
 
 
+def _repays_compiled_code(count: int) -> bool:
+    return count >= (_SOME_NAMES if "numba" in sys.modules else _MANY_NAMES)
+
+
 def intern(text: Bytes, starts: Index, lengths: Index) -> tuple[Index, Index]:
     """Label the spans of `text` as `Names.distinct` does.
 
@@ -94,6 +106,10 @@ def intern(text: Bytes, starts: Index, lengths: Index) -> tuple[Index, Index]:
     """
     if len(starts) == 0:
         return np.zeros(0, np.int64), np.zeros(0, np.int64)
+    if _repays_compiled_code(len(starts)):
+        from sfsgl_cli.model.names_compiled import label_spans
+
+        return label_spans(text, starts, lengths)
     folded = text.tobytes().lower() + bytes(8)
     words = np.ndarray(len(text) + 1, "<u8", folded, strides=(1,))
     parts = slices(len(starts), _BATCH)

@@ -1,11 +1,12 @@
 """Split a deck into cards with array operations, so that a plain card never becomes a Python object.
 
 A *plain* card is `name node node value` on one line, with `DC` or `R=` allowed before the value and `m=` after it.
-Every other card is left to `cards.py`, which also words the errors. No compiled code is used: loading it takes
-longer than reading a deck of 100,000 cards this way.
+Every other card is left to `cards.py`, which also words the errors. Compiled code is used only for a long deck's
+numbers: loading it takes longer than reading 100,000 cards this way.
 """
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -23,11 +24,14 @@ NOTE_MARK = b"*sfsgl "
 SMALLEST_RESISTANCE = 1e-100
 
 _CHUNK = 1 << 20
+_LONG_DECK = 30 << 20
+"""In bytes."""
 _NEWLINE, _SPACE, _LOWER_BIT = 10, 32, 32
 _COMMENT = re.compile(r";|//|\$(?<!\S\$)")
 _ROW = np.dtype(
     [("kind", "u1"), ("amperes", "?"), ("line", "i4"), ("start", "i8", 3), ("length", "i4", 3), ("value", "f8")]
 )
+_Parser = Callable[[Bytes, Index, Index], tuple[Vector, Mask]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,10 +67,10 @@ def scan(path: Path) -> Scan:
     while cuts[-1] < len(data):
         cuts.append(data.index(b"\n", min(cuts[-1] + _CHUNK, len(data) - 1)) + 1)
         lines.append(lines[-1] + data.count(b"\n", cuts[-2], cuts[-1]))
-    chunks, count = [], 0
+    chunks, count, parse = [], 0, _parser_for(len(data))
     for first in range(0, len(cuts) - 1, 32):
         batch = range(first, min(first + 32, len(cuts) - 1))
-        chunks += parallel_map(lambda k: _scan_chunk(data[cuts[k] : cuts[k + 1]], cuts[k], lines[k]), batch)
+        chunks += parallel_map(lambda k: _scan_chunk(data[cuts[k] : cuts[k + 1]], cuts[k], lines[k], parse), batch)
         count += sum(map(len, chunks[first:]))
         enforce("MEMORY_BYTES", count * 3 * _ROW.itemsize, f"{path}: the memory in bytes needed for its cards")
     rows = np.concatenate(chunks)
@@ -76,7 +80,15 @@ def scan(path: Path) -> Scan:
     return Scan(path, data, rows)
 
 
-def _scan_chunk(chunk: bytes, offset: int, first_line: int) -> Index:
+def _parser_for(size: int) -> _Parser:
+    if size < _LONG_DECK:
+        return parse_numbers
+    from sfsgl_cli.formats.spice.plain_numbers import parse_many_numbers
+
+    return parse_many_numbers
+
+
+def _scan_chunk(chunk: bytes, offset: int, first_line: int, parse: _Parser) -> Index:
     text = np.frombuffer(chunk + b" " * 16, np.uint8).copy()
     line_ends = np.flatnonzero(text == _NEWLINE)
     _blank_trailing_comments(chunk, text, line_ends)
@@ -99,14 +111,16 @@ def _scan_chunk(chunk: bytes, offset: int, first_line: int) -> Index:
     letter = lead | _LOWER_BIT
     maybe = np.flatnonzero(np.isin(letter, list(b"rvilc")) & (count >= 4) & (count <= 6))
     maybe = maybe[_simple_names(chunk, text, starts[first[maybe]], starts[first[maybe] + 3])]
-    values, amperes = _values(text, starts, lengths, letter[maybe], first[maybe] + 3, (first + count - 1)[maybe])
+    values, amperes = _values(text, starts, lengths, letter[maybe], first[maybe] + 3, (first + count - 1)[maybe], parse)
     plain = np.isfinite(values)
     chosen = maybe[plain]
     rows["kind"][chosen], rows["value"][chosen], rows["amperes"][chosen] = letter[chosen], values[plain], amperes[plain]
     return rows
 
 
-def _values(text: Bytes, starts: Index, lengths: Index, letter: Bytes, at: Index, last: Index) -> tuple[Vector, Mask]:
+def _values(
+    text: Bytes, starts: Index, lengths: Index, letter: Bytes, at: Index, last: Index, parse: _Parser
+) -> tuple[Vector, Mask]:
     """The value in tokens `at` to `last` of each card, or NaN if the card is not plain."""
     is_resistor, is_source = letter == RESISTOR, (letter == SOURCE) | (letter == LOAD)
     multiplied = (last > at) & _starts_with(text, starts[last], b"m=") & (is_resistor | (letter == LOAD))
@@ -115,7 +129,7 @@ def _values(text: Bytes, starts: Index, lengths: Index, letter: Bytes, at: Index
     last = last - multiplied
     at = at + (is_source & (last > at) & (lengths[at] == 2) & _starts_with(text, starts[at], b"dc"))
     skip = 2 * (is_resistor & _starts_with(text, starts[at], b"r="))
-    values, amperes = parse_numbers(text, starts[at] + skip, lengths[at] - skip)
+    values, amperes = parse(text, starts[at] + skip, lengths[at] - skip)
     with np.errstate(all="ignore"):
         values = np.where(is_resistor, values / factor, values * factor)
     refused = (at != last) | ~(factor > 0) | np.isinf(factor) | (~is_source & (letter != CAPACITOR) & (values < 0))

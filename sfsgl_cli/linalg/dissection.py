@@ -30,21 +30,30 @@ class Dissection:
     """One ordering, which is under way from the start. Leaving its `with` block ends it."""
 
     def __init__(self, matrix: Sparse) -> None:
+        from sfsgl_cli.linalg.peeling import peel
+
         self._size = size = matrix.shape[0]
         self._child: subprocess.Popen[bytes] | None = None
         columns = np.repeat(np.arange(size), np.diff(matrix.indptr))
         is_edge = matrix.indices != columns
-        if not is_edge.any():
-            return
         starts = np.append(0, np.cumsum(np.bincount(columns[is_edge], minlength=size)))
+        self._peeled, self._rest, starts, neighbours = peel(starts, matrix.indices[is_edge])
+        if not len(neighbours):
+            return
         self._child = subprocess.Popen(
-            [sys.executable, "-I", "-c", f"import sys; sys.path[:] = {_module_folders()!a}{_PROGRAM}", str(size)],
+            [
+                sys.executable,
+                "-I",
+                "-c",
+                f"import sys; sys.path[:] = {_module_folders()!a}{_PROGRAM}",
+                str(len(self._rest)),
+            ],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
             env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
         )
-        pattern = np.concatenate([starts, matrix.indices[is_edge]], dtype=np.int64).tobytes()
+        pattern = np.concatenate([starts, neighbours]).tobytes()
         self._waiter = ThreadPoolExecutor(1)
         self._output = self._waiter.submit(self._child.communicate, pattern)
 
@@ -58,12 +67,12 @@ class Dissection:
 
     def order(self) -> Index:
         if self._child is None:
-            return np.arange(self._size)
+            return np.append(self._peeled, self._rest)
         order, errors = self._output.result()
         if status := self._child.returncode:
             cause = errors.decode(errors="replace").strip().rpartition("\n")[2] or f"exit status {status}"
             raise SolverError(f"METIS could not order {self._size:,} nodes ({cause})")
-        return np.frombuffer(order, np.int64)
+        return np.append(self._peeled, self._rest[np.frombuffer(order, np.int64)])
 
 
 class KnownOrder(Dissection):

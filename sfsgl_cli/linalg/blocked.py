@@ -1,5 +1,7 @@
 """Triangular solves on blocks of interleaved right-hand sides, so that the inner loop is one vector operation."""
 
+from functools import cached_property
+
 import numpy as np
 
 from sfsgl_cli.linalg.lanes import LANES, PANEL, gather, gather_panel, scatter, scatter_panel
@@ -19,8 +21,7 @@ class Triangle:
         self.position[order] = np.arange(len(order))
         self.arrays = lower.indptr.astype(np.int64), lower.indices.astype(np.int32, copy=False), lower.data
         self._every = np.ones(len(order), bool)
-        self._agrees = _find_agreeing(*self.arrays[:2])
-        self._panels = _find_panels(self._agrees)
+        self._panels = _find_panels(*self.arrays[:2])
 
     @property
     def entries(self) -> int:
@@ -39,8 +40,12 @@ class Triangle:
         """The rows that the solution at `positions` depends on: also those that a right-hand side there fills."""
         marked = np.zeros(len(self.order), bool)
         marked[positions] = True
-        _close(*self.arrays[:2], self._agrees, marked)
+        _close(*self.arrays[:2], self._is_nested, marked)
         return marked
+
+    @cached_property
+    def _is_nested(self) -> Mask:
+        return _find_nested(*self.arrays[:2])
 
     def solve_block(self, block: Matrix, filled: Mask | None = None, wanted: Mask | None = None) -> None:
         """In place. Only the `filled` rows of the right-hand sides are read, and the `wanted` rows are solved."""
@@ -68,32 +73,42 @@ class Triangle:
 
 
 @kernel
-def _close(starts: Index, rows: Index, agrees: Mask, marked: Mask) -> None:
-    """A column that agrees with the next marks only that one, which marks the rest."""
+def _close(starts: Index, rows: Index, is_nested: Mask, marked: Mask) -> None:
+    """A nested column marks only its parent, which marks the rest."""
     for j in range(len(marked)):
         if marked[j]:
-            for p in range(starts[j] + 1, starts[j] + 2 if agrees[j] else starts[j + 1]):
+            for p in range(starts[j] + 1, starts[j] + 2 if is_nested[j] else starts[j + 1]):
                 marked[rows[p]] = True
 
 
 @kernel
-def _find_agreeing(starts: Index, rows: Index) -> Mask:
-    """Marks each column whose rows below its diagonal are just those of the next column."""
-    agrees = np.zeros(len(starts) - 1, np.bool_)
-    for j in range(1, len(agrees)):
+def _find_nested(starts: Index, rows: Index) -> Mask:
+    """Marks each column whose rows all belong to its *parent*, the column of its first row below the diagonal.
+
+    That holds for all that have a parent, unless entries came out as zero and were dropped.
+    """
+    is_nested = np.zeros(len(starts) - 1, np.bool_)
+    for j in range(len(is_nested)):
+        if starts[j + 1] - starts[j] > 1:
+            parent = rows[starts[j] + 1]
+            p, q = starts[j] + 1, starts[parent]
+            while p < starts[j + 1] and q < starts[parent + 1] and rows[q] <= rows[p]:
+                p, q = p + (rows[p] == rows[q]), q + 1
+            is_nested[j] = p == starts[j + 1]
+    return is_nested
+
+
+@kernel
+def _find_panels(starts: Index, rows: Index) -> Mask:
+    """Marks the last of `PANEL` columns in which each has the next one's rows, and that one's own."""
+    panels, agreeing = np.zeros(len(starts) - 1, np.bool_), 0
+    for j in range(1, len(panels)):
         length = starts[j + 1] - starts[j]
         same = starts[j] - starts[j - 1] == length + 1
         for p in range(starts[j], starts[j + 1] if same else 0):
             same &= rows[p] == rows[p - length]
-        agrees[j - 1] = same
-    return agrees
-
-
-def _find_panels(agrees: Mask) -> Mask:
-    """Marks the last of `PANEL` columns in which each agrees with the next."""
-    panels = np.arange(len(agrees)) >= PANEL - 1
-    for back in range(1, PANEL):
-        panels[back:] &= agrees[:-back]
+        agreeing = agreeing + 1 if same else 0
+        panels[j] = agreeing >= PANEL - 1
     return panels
 
 

@@ -99,9 +99,16 @@ def refuse(messages: tuple[str, ...]) -> None:
 
 def incidence(cards: Branches, names: int) -> Sparse:
     """Cards by names: it gives the voltage across each card."""
-    rows, columns = np.tile(np.arange(len(cards)), 2), np.append(cards.first, cards.second)
-    signs, real = np.repeat([1.0, -1.0], len(cards)), columns != GROUND
-    return sp.csr_matrix((signs[real], (rows[real], columns[real])), shape=(len(cards), names))
+    return differences(cards.first, cards.second, names)
+
+
+def differences(first: Index, second: Index, size: int) -> Sparse:
+    """A row for each pair, which takes the value at `second` from that at `first`. The value at -1 is zero."""
+    ends = np.column_stack([first, second])
+    is_real = (ends >= 0) & (first != second)[:, None]
+    starts = np.append(0, np.cumsum(is_real.ravel())[1::2])
+    signs = np.broadcast_to([1.0, -1.0], ends.shape)[is_real]
+    return sp.csr_matrix((signs, ends[is_real], starts), shape=(len(ends), size)).sorted_indices()
 
 
 def membership(label: Index) -> Sparse:

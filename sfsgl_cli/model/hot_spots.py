@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sfsgl_cli.model.arrays import Index, Vector
+from sfsgl_cli.model.arrays import Index, Vector, falling_order
 from sfsgl_cli.model.places import places_of
 from sfsgl_cli.model.results import NetResult, Verification
 from sfsgl_cli.runtime.compiled import kernel
@@ -19,7 +19,7 @@ def hot_spots(result: Verification, net: NetResult) -> Index:
     """Names, worst first."""
     design, rows = result.grid.design, result.node_rows_of(net)
     drops = np.round(result.total[rows] / (net.total_drop or 1.0), _TIE_DIGITS)
-    order = np.argsort(-drops, kind="stable")
+    order = falling_order(drops)
     names, drops = result.checked[rows[order]], drops[order]
     links, places = result.grid.graph.adjacency(), places_of(design)
     dips = _prominences(links.indptr.astype(np.int64), links.indices.astype(np.int64), design.node[names], drops)

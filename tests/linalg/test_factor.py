@@ -12,10 +12,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sfsgl_cli.linalg import backends, lanes, multifrontal
-from sfsgl_cli.linalg.dissection import Reordering
+from sfsgl_cli.linalg.blocked import Triangle
+from sfsgl_cli.linalg.dissection import Reordering, nested_dissection
 from sfsgl_cli.linalg.factor import Factor, SingularError
 from sfsgl_cli.linalg.fill import eliminate, factor_entries
 from sfsgl_cli.linalg.fronts import plan_fronts
+from sfsgl_cli.linalg.network import differences
+from sfsgl_cli.linalg.peeling import peel
 from sfsgl_cli.model.assemble import assemble
 from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.runtime.errors import InputError, SolverError
@@ -163,3 +166,39 @@ def test_a_pivot_below_zero_is_called_singular():
     graph = Graph(np.array([0]), np.array([1]), np.array([1.0]), np.array([1.0, -0.9]))
     with pytest.raises(SingularError):
         Factor(graph).solve(np.ones((2, 16)))
+
+
+@given(st.integers(0, 999), st.integers(1, 60))
+def test_peeling_leaves_the_pattern_of_the_schur_complement_and_adds_no_edge(seed, size):
+    links = random_graph(seed, size).adjacency()
+    peeled, rest, starts, neighbours = peel(links.indptr, links.indices)
+    assert sorted([*peeled, *rest]) == list(range(size)) and len(neighbours) <= links.nnz
+    filled = links.toarray() != 0
+    for node in peeled:
+        filled |= np.outer(filled[node], filled[node])
+    np.fill_diagonal(filled, False)
+    left = [sorted(neighbours[starts[k] : starts[k + 1]]) for k in range(len(rest))]
+    assert left == [np.flatnonzero(row).tolist() for row in filled[np.ix_(rest, rest)]]
+
+
+@pytest.mark.parametrize("size", [1, 3, 400])
+def test_a_dissection_orders_every_node_once(size):
+    assert sorted(nested_dissection(random_graph(0, size).matrix())) == list(range(size))
+
+
+@given(st.integers(0, 999), st.integers(1, 40))
+def test_reach_follows_every_entry_of_a_triangle_that_has_lost_some(seed, size):
+    rng = np.random.default_rng(seed)
+    lower = np.linalg.cholesky(random_graph(seed, size, 1).matrix().toarray())
+    lower *= (rng.random(lower.shape) < 0.9) | np.eye(size, dtype=bool)
+    expected = np.arange(size) == (start := rng.integers(size))
+    for column in range(size):
+        expected |= expected[column] & (lower[:, column] != 0)
+    assert np.array_equal(Triangle(sp.csc_matrix(lower), np.arange(size)).reach(np.array([start])), expected)
+
+
+@given(st.lists(st.tuples(st.integers(-1, 4), st.integers(-1, 4)), max_size=12))
+def test_differences_are_taken_against_zero_at_a_held_end(pairs):
+    first, second = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
+    values = np.array([3.0, 10, 50, 200, 900, 0])
+    assert np.array_equal(differences(first, second, 5) @ values[:5], values[first] - values[second])

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
-from sfsgl_cli.model.arrays import Index, Mask, Vector, sum_by
+from sfsgl_cli.model.arrays import Index, Mask, Vector, falling_order, sum_by
 from sfsgl_cli.verify.all_nodes.holding import Holding
 from sfsgl_cli.verify.request.budgets import Net
 from sfsgl_cli.verify.worst_case.batches import Batches, Sharded
@@ -109,7 +109,7 @@ class Bounding:
         size = len(self.exact)
         self.batches.place.progress(f"Bounding nodes, net {self.batches.net.name}", size - len(nodes), size)
         urgency = np.maximum(self.upper - self.lower, 0)[nodes] * self._stiffness[nodes]
-        return nodes[np.argsort(-urgency, kind="stable")]
+        return nodes[falling_order(urgency)]
 
     def _may_be_among_worst(self, lower: Vector, upper: Vector) -> Mask:
         """A node cannot be if enough others are certainly as bad, whether those are solved or not."""

@@ -22,7 +22,7 @@ from sfsgl_cli.model.grid import Grid
 from sfsgl_cli.model.results import Timings
 from sfsgl_cli.runtime import __version__
 from sfsgl_cli.runtime.progress import Progress, silent
-from sfsgl_cli.runtime.threads import affordable_threads, parallel_stream, slices
+from sfsgl_cli.runtime.threads import affordable_threads, parallel_map, parallel_stream, slices
 from sfsgl_cli.verify.request.budgets import Net
 from sfsgl_cli.verify.worst_case.exact import Answer, Closeness, NetSolver, Shard, solves_by_load
 from sfsgl_cli.verify.worst_case.hops import Hops
@@ -139,7 +139,7 @@ class Sharded(ABC):
         parts = [part for part in self._parts(probes, near is not None) if np.isnan(values[part]).any()]
         shards = [Shard(probes[:, part], None if known is None else known[part], closeness, watched) for part in parts]
         if near is not None:
-            shards = [replace(shard, around=self._around(shard.probes, near)) for shard in shards]
+            shards = parallel_map(partial(_with_surroundings, self.hops, near), shards)
         done, saved = probes_done(record), time.monotonic()
         try:
             for index, answer in self.place.runner(self, shards):
@@ -169,9 +169,10 @@ class Sharded(ABC):
         order = self.hops.clustered(probes.indices, LANES)
         return [order[part] for part in parts]
 
-    def _around(self, probes: Sparse, near: int) -> list[Index]:
-        blocks = (probes.indices[part] for part in slices(probes.shape[1], LANES))
-        return [self.hops.around(nodes, near * len(nodes)) for nodes in blocks]
+
+def _with_surroundings(hops: Hops, near: int, shard: Shard) -> Shard:
+    blocks = (shard.probes.indices[part] for part in slices(shard.probes.shape[1], LANES))
+    return replace(shard, around=[hops.around(nodes, near * len(nodes)) for nodes in blocks])
 
 
 class Batches(Sharded):

@@ -6,9 +6,8 @@ optimal, so its own change does not count. These parts sum to what the loads cau
 """
 
 import numpy as np
-import scipy.sparse as sp
 
-from sfsgl_cli.linalg.network import incidence, membership
+from sfsgl_cli.linalg.network import differences
 from sfsgl_cli.model.arrays import Index, Matrix, Vector, renumbering
 from sfsgl_cli.model.branches import Branches
 from sfsgl_cli.model.grid import Design
@@ -21,8 +20,9 @@ class Slopes:
     def __init__(self, design: Design, resistors: Branches, net: Net) -> None:
         row = np.append(renumbering(net.nodes)[design.node], -1)
         self.cards = np.flatnonzero(row[resistors.first] != row[resistors.second])
-        by_name = incidence(resistors, len(design.names))[self.cards]
-        self._across, self._at_rest = sp.csr_matrix(by_name @ membership(row[:-1])), by_name @ design.supply
+        first, second, supply = resistors.first[self.cards], resistors.second[self.cards], np.append(design.supply, 0.0)
+        self._across = differences(row[first], row[second], int(net.nodes.sum()))
+        self._at_rest = supply[first] - supply[second]
 
     def volts(self, change: Vector) -> Vector:
         """Across each card, with the nodes so far from their supplies."""

@@ -59,3 +59,8 @@ def parallel_batches(work: Callable[[Item], Result], items: list[Item], threads:
 def slices(count: int, size: int) -> list[slice]:
     """Cut `range(count)` into runs of `size`."""
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]
+
+
+def small_slices(count: int) -> list[slice]:
+    """For items of some microseconds each: a few hundred are still shared out, and many go in long runs."""
+    return slices(count, min(1024, max(64, count // 4 + 1)))

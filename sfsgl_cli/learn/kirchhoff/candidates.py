@@ -3,9 +3,9 @@
 import numpy as np
 
 from sfsgl_cli.learn.kirchhoff.equations import Equations
-from sfsgl_cli.learn.kirchhoff.rows import row_dot
 from sfsgl_cli.learn.spectral.neighbours import search
 from sfsgl_cli.linalg.pools import blas_threads
+from sfsgl_cli.linalg.rows import row_dot
 from sfsgl_cli.model.arrays import Index, Mask, Matrix, Sparse, unit_rows
 from sfsgl_cli.runtime.compiled import kernel
 from sfsgl_cli.runtime.threads import parallel_map, slices
@@ -56,7 +56,7 @@ class Matcher:
 
     def in_reach(self, links: Sparse, nodes: Index, eligible: Mask, reach: int, count: int) -> Index:
         """The best `count` for each key among the `reach` eligible nodes that are fewest links away."""
-        found = np.full((len(nodes), 3, count), -1, np.int32)
+        found = np.empty((len(nodes), 3 * count), np.int32)
 
         def work(part: slice) -> None:
             visitor = np.full(len(eligible), -1, np.int32)
@@ -64,10 +64,16 @@ class Matcher:
                 batch = slice(part.start + batch.start, part.start + batch.stop)
                 pools = np.full((batch.stop - batch.start, reach), -1, np.int32)
                 _walk(links.indptr, links.indices, nodes[batch], eligible, visitor, pools)
-                _best_matches(self._residuals, self._keys, nodes[batch], pools, found[batch])
+                found[batch] = self.best_of(nodes[batch], pools, count)
 
         parallel_map(work, _parts_for_threads(len(nodes)))
-        return found.reshape(len(nodes), -1)
+        return found
+
+    def best_of(self, nodes: Index, pools: Index, count: int) -> Index:
+        """The best `count` for each key in each node's row of `pools`, which ends at its first -1."""
+        found = np.full((len(nodes), 3, count), -1, np.int32)
+        _best_matches(self._residuals, self._keys, nodes, pools, found)
+        return found.reshape(len(nodes), 3 * count)
 
     def anywhere(self, nodes: Index, pool: Index, count: int, exact: bool) -> Index:
         """The best `count` for each key in the whole pool, by brute force or from an index."""

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from sfsgl_cli.learn.kirchhoff.rows import padded_width
-from sfsgl_cli.learn.kirchhoff.stepwise import fit_terms
+from sfsgl_cli.learn.kirchhoff.stepwise import Space, fit_in, new_space
 from sfsgl_cli.linalg.dot import dot
+from sfsgl_cli.linalg.rows import padded_width
 from sfsgl_cli.model.arrays import Index, Mask, Matrix, Sparse, Vector
 from sfsgl_cli.runtime.compiled import bare_kernel, kernel
-from sfsgl_cli.runtime.threads import parallel_map, slices
+from sfsgl_cli.runtime.threads import parallel_map, small_slices
 
 MOST_TERMS = 32
 """In one equation. A node with more edges takes them from its neighbours' equations."""
@@ -33,8 +33,13 @@ class Terms:
 
     def links(self, size: int) -> Sparse:
         """A symmetric matrix that is true where either of two nodes has the other in its equation."""
-        chose = sp.csr_matrix((np.ones(len(self.node), bool), (self.node, self.other)), shape=(size, size))
-        return chose + chose.T
+        chose = sp.csr_matrix((np.ones(len(self.node), bool), *self.lists(size)), shape=(size, size))
+        by_other = chose.tocsc()  # each turn sorts the lists, at less cost than a sort
+        return by_other.T + by_other.tocsr()
+
+    def lists(self, size: int) -> tuple[Index, Index]:
+        """The other ends, node by node; and where each node's start."""
+        return self.other[np.argsort(self.node, kind="stable")], _starts_of(self.node, size)
 
 
 class _KnownEdges(NamedTuple):
@@ -46,6 +51,15 @@ class _KnownEdges(NamedTuple):
     variance: Vector
 
 
+def _known_edges(known: Terms, size: int) -> _KnownEdges:
+    known = known.take(np.argsort(known.other, kind="stable"))
+    return _KnownEdges(_starts_of(known.other, size), known.node, known.weight, known.variance)
+
+
+def _starts_of(nodes: Index, size: int) -> Index:
+    return np.append(0, np.cumsum(np.bincount(nodes, minlength=size)))
+
+
 class _Fits(NamedTuple):
     """The arrays of `Equations` that a fit writes, a row a node."""
 
@@ -55,6 +69,16 @@ class _Fits(NamedTuple):
     residuals: Matrix
     misfit: Vector
     subtracted: Mask
+
+
+class _Bench(NamedTuple):
+    """One thread's work space."""
+
+    pool: Index
+    columns: Matrix
+    target: Vector
+    chosen: Index
+    space: Space
 
 
 class Equations:
@@ -72,27 +96,45 @@ class Equations:
         """The noise in one voltage that would explain the node's residual."""
         self.subtracted = np.zeros(size, bool)
         """Whether the node took its settled neighbours' edges as given, so that they are not among its terms."""
+        self._no_edges = _known_edges(self.terms(), size)
+
+    def table(self) -> tuple[Index, Matrix, Matrix]:
+        """A row a node: the other ends of its terms, and then -1; their weights; and their variances."""
+        return self._others, self._estimates[0], self._estimates[1]
 
     def terms(self) -> Terms:
-        at = np.flatnonzero(self._others.ravel() >= 0)
-        weight, variance = (values.ravel()[at] for values in self._estimates)
-        return Terms(at // self._others.shape[1], self._others.ravel()[at].astype(np.int64), weight, variance)
+        """Node by node."""
+        count = int(np.count_nonzero(self._others >= 0))
+        terms = np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count), np.empty(count)
+        _list_terms(*self.table(), *terms)
+        return Terms(*terms)
 
     def forget(self, nodes: Index) -> None:
         self._others[nodes] = -1
 
-    def refit(self, nodes: Index, candidates: Index, known: Terms, noise: Vector, patience: int) -> None:
+    def refit(self, nodes: Index, candidates: Index, known: Terms | None, noise: Vector, patience: int) -> None:
         """Fit `nodes` again, each with its row of `candidates` (-1 for none) and the `known` edges that lead to it."""
-        known = known.take(np.argsort(known.other, kind="stable"))
-        starts = np.searchsorted(known.other, np.arange(self.size + 1))
-        edges = _KnownEdges(starts, known.node, known.weight, known.variance)
+        edges = self._no_edges if known is None else _known_edges(known, self.size)
         weights, variances = self._estimates
         fits = _Fits(self._others, weights, variances, self.residuals, self.misfit, self.subtracted)
 
         def work(part: slice) -> None:
             _fit_nodes(self.voltages, self.currents, nodes[part], candidates[part], edges, noise, patience, fits)
 
-        parallel_map(work, slices(len(nodes), 1024))
+        parallel_map(work, small_slices(len(nodes)))
+
+
+@bare_kernel
+def _list_terms(
+    others: Index, weights: Matrix, variances: Matrix, node: Index, other: Index, weight: Vector, variance: Vector
+) -> None:
+    count = 0
+    for i in range(len(others)):
+        for k in range(others.shape[1]):
+            if others[i, k] < 0:
+                break
+            node[count], other[count], weight[count], variance[count] = i, others[i, k], weights[i, k], variances[i, k]
+            count += 1
 
 
 @kernel
@@ -104,10 +146,27 @@ def _fit_nodes(
     They are subtracted instead where they are too many to fit, and where no current enters: there, they alone give
     the equation a scale.
     """
-    samples, most = x.shape[1], fits.others.shape[1]
+    most = fits.others.shape[1]
     pool = np.empty(candidates.shape[1] + 2 * most + 1, np.int64)
     columns = np.zeros((len(pool), fits.residuals.shape[1]))
-    target, chosen = np.empty(samples), np.empty(most, np.int64)
+    bench = _Bench(pool, columns, np.empty(x.shape[1]), np.empty(most, np.int64), new_space(most, columns))
+    _fit_each(x, y, nodes, candidates, known, noise, patience, fits, bench)
+
+
+@bare_kernel
+def _fit_each(
+    x: Matrix,
+    y: Matrix,
+    nodes: Index,
+    candidates: Index,
+    known: _KnownEdges,
+    noise: Vector,
+    patience: int,
+    fits: _Fits,
+    bench: _Bench,
+) -> None:
+    samples, most = x.shape[1], fits.others.shape[1]
+    pool, columns, target, chosen, space = bench
     for row in range(len(nodes)):
         i = nodes[row]
         fits.subtracted[i] = known.starts[i + 1] - known.starts[i] > most // 2 or dot(y[i], y[i]) == 0
@@ -118,7 +177,7 @@ def _fit_nodes(
             total, squares, inherited = _subtract_known_edges(x, i, known, target)
         count = _gather_candidates(i, known, fits, candidates, row, pool)
         _fill_columns(x, i, pool, count, columns)
-        terms = fit_terms(columns, count, target, noise[i], patience, chosen, fits.weights[i], fits.variances[i])
+        terms = fit_in(space, columns, count, target, noise[i], patience, chosen, fits.weights[i], fits.variances[i])
         for k in range(most):
             fits.others[i, k] = pool[chosen[k]] if k < terms else -1
         total, squares = _subtract_own_terms(x, i, fits, target, total, squares)
@@ -126,8 +185,9 @@ def _fit_nodes(
         noise_gain = total**2 + squares + inherited / (samples * noise[i] ** 2)
         left = dot(target, target)
         fits.misfit[i] = np.sqrt(left / ((samples - terms) * noise_gain)) if noise_gain > 0 else np.inf
+        scale = 1 / np.sqrt(left) if left > 0 else 0.0
         for m in range(samples):
-            fits.residuals[i, m] = target[m] / np.sqrt(left) if left > 0 else 0.0
+            fits.residuals[i, m] = target[m] * scale
 
 
 @bare_kernel

@@ -7,10 +7,12 @@ The pad is always tried first. Currents that sum to zero cannot tell a pad from 
 and the pad is the simpler account.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from sfsgl_cli.learn.kirchhoff.rows import row_dot, row_subtract
 from sfsgl_cli.linalg.dot import dot
+from sfsgl_cli.linalg.rows import row_dot, row_subtract
 from sfsgl_cli.model.arrays import Index, Matrix, Vector
 from sfsgl_cli.runtime.compiled import bare_kernel, kernel
 
@@ -26,10 +28,36 @@ _WEAK_STEP = 5.0
 """A step whose F statistic is below this is weak; the search ends after `patience` of them in a row."""
 
 
+class Space(NamedTuple):
+    """What a fit works in. Making it takes longer than a fit, so one serves many."""
+
+    upper: Matrix
+    right: Vector
+    along: Matrix
+    """For each step and each column, how much of the step's unit row the column had."""
+    work: Matrix
+    scores: Vector
+    floors: Vector
+    """The squared length at which a column counts as used up. It is infinite once the column is chosen."""
+    scratch: Vector
+
+
+@kernel
+def new_space(most: int, columns: Matrix) -> Space:
+    """For up to `most` terms."""
+    count, width = columns.shape
+    upper, along, work = np.zeros((most, most)), np.empty((most + 1, count)), np.empty((2, width))
+    return Space(upper, np.empty(most), along, work, np.empty(count), np.empty(count), np.empty(most))
+
+
 @bare_kernel
-def _sweep(columns: Matrix, count: int, work: Matrix, along: Vector, scores: Vector) -> None:
+def _sweep(columns: Matrix, count: int, space: Space, along: Vector) -> None:
     """Take the unit row out of each column, and score what is left by the fall in the squared residual it offers."""
+    work, scores = space.work, space.scores
     for c in range(count):
+        if space.floors[c] == np.inf:
+            scores[c] = 0.0
+            continue
         along[c] = row_dot(columns, c, work, _UNIT)
         row_subtract(columns, c, work, _UNIT, along[c])
         length, pull = row_dot(columns, c, columns, c), row_dot(columns, c, work, _RESIDUAL)
@@ -97,10 +125,25 @@ def fit_terms(
     Row 0 is the pad's. `noise` is the standard deviation of one voltage. Fills `chosen`, `weights` and `variances`,
     up to their length, and returns the number of terms.
     """
-    most = len(chosen)
-    upper, right = np.zeros((most, most)), np.empty(most)
-    terms, left = _add_terms(columns, count, target, noise, patience, chosen, upper, right)
-    samples, scratch = len(target), np.empty(most)
+    space = new_space(len(chosen), columns)
+    return fit_in(space, columns, count, target, noise, patience, chosen, weights, variances)
+
+
+@bare_kernel
+def fit_in(
+    space: Space,
+    columns: Matrix,
+    count: int,
+    target: Vector,
+    noise: float,
+    patience: int,
+    chosen: Index,
+    weights: Vector,
+    variances: Vector,
+) -> int:
+    """`fit_terms`, in a space that the caller keeps."""
+    terms, left = _add_terms(space, columns, count, target, noise, patience, chosen)
+    upper, right, scratch, samples = space.upper, space.right, space.scratch, len(target)
     while terms > 0:
         noise_gain = _back_substitute(upper, right, terms, weights)
         _inverse_diagonal(upper, terms, variances, scratch)
@@ -126,33 +169,26 @@ def _weakest(weights: Vector, variances: Vector, terms: int) -> tuple[int, float
     return weakest, lowest
 
 
-@kernel
+@bare_kernel
 def _add_terms(
-    columns: Matrix,
-    count: int,
-    target: Vector,
-    noise: float,
-    patience: int,
-    chosen: Index,
-    upper: Matrix,
-    right: Vector,
+    space: Space, columns: Matrix, count: int, target: Vector, noise: float, patience: int, chosen: Index
 ) -> tuple[int, float]:
     """The forward steps. With the chosen columns as `Q R`, they fill `upper` with `R` and `right` with `Q' target`.
 
     Returns the number of terms and the squared residual.
     """
     most, samples = len(chosen), len(target)
-    along, work = np.empty((most + 1, count)), np.zeros((2, columns.shape[1]))
-    scores, floors, weights = np.empty(count), np.empty(count), np.empty(most)
+    upper, right, along, work, scores, floors, weights = space
+    work[:] = 0.0
     for m in range(samples):
         work[_RESIDUAL, m] = target[m]
     for c in range(count):
         floors[c] = _DEPENDENT * row_dot(columns, c, columns, c)
     terms, weak_steps, left = 0, 0, dot(work[_RESIDUAL], work[_RESIDUAL])
     while terms < most:
-        _sweep(columns, count, work, along[terms], scores)
+        _sweep(columns, count, space, along[terms])
         is_pads_turn = terms == 0 and floors[0] > 0
-        best = 0 if is_pads_turn else _largest(scores)
+        best = 0 if is_pads_turn else _largest(scores[:count])
         squared_length = row_dot(columns, best, columns, best)
         if (scores[best] <= 0 and not is_pads_turn) or squared_length <= floors[best]:
             break
@@ -162,8 +198,8 @@ def _add_terms(
             break
         length = np.sqrt(squared_length)
         for m in range(samples):
-            work[_UNIT, m], columns[best, m] = columns[best, m] / length, 0.0
-        chosen[terms], upper[terms, terms] = best, length
+            work[_UNIT, m] = columns[best, m] / length
+        chosen[terms], upper[terms, terms], floors[best] = best, length, np.inf
         for k in range(terms):
             upper[k, terms] = along[k + 1, best]
         right[terms] = row_dot(work, _UNIT, work, _RESIDUAL)

@@ -4,6 +4,7 @@ A row holds a few dozen measurements. The compiler's own vector loops take longe
 row to scalar code, so these are spelled out in LLVM. The Python bodies state what each does.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,11 @@ def row_dot(a: Matrix, i: int, b: Matrix, j: int) -> float:
     return float(np.dot(a[i], b[j]))
 
 
+def row_distance(a: Matrix, i: int, b: Matrix, j: int) -> float:
+    """Squared."""
+    return float(np.sum((a[i] - b[j]) ** 2))
+
+
 def row_subtract(a: Matrix, i: int, b: Matrix, j: int, factor: float) -> None:
     a[i] -= factor * b[j]
 
@@ -44,11 +50,13 @@ def _steps(context: Any, builder: Any, signature: Any, arguments: Any) -> tuple[
     return vector, builder.udiv(width, width.type(STEP)), rows
 
 
-def _emit_dot(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _emit_dot(context: Any, builder: Any, signature: Any, arguments: Any, of_difference: bool = False) -> Any:
     vector, count, rows = _steps(context, builder, signature, arguments)
     total = cgutils.alloca_once_value(builder, ir.Constant(vector, None))
     with cgutils.for_range(builder, count) as loop:
         a, b = (builder.load(builder.gep(row, [loop.index]), align=4) for row in rows)
+        if of_difference:
+            a = b = builder.fsub(a, b)
         builder.store(builder.fadd(builder.load(total), builder.fmul(a, b, flags=_FLAGS), flags=_FLAGS), total)
     sums, length = builder.load(total), STEP
     while length := length // 2:
@@ -72,10 +80,17 @@ def _dot(typing: Any, a: Any, i: Any, b: Any, j: Any) -> Any:
 
 
 @intrinsic
+def _distance(typing: Any, a: Any, i: Any, b: Any, j: Any) -> Any:
+    emit = partial(_emit_dot, of_difference=True)
+    return (a.dtype(a, types.intp, b, types.intp), emit) if a.layout == b.layout == "C" else None
+
+
+@intrinsic
 def _subtract(typing: Any, a: Any, i: Any, b: Any, j: Any, factor: Any) -> Any:
     return (types.void(a, types.intp, b, types.intp, a.dtype), _emit_subtract) if a.layout == b.layout == "C" else None
 
 
 _INLINED: dict[str, Any] = {"strict": False, "jit_options": {"_nrt": False, "forceinline": True}}
 overload(row_dot, **_INLINED)(lambda a, i, b, j: lambda a, i, b, j: _dot(a, i, b, j))
+overload(row_distance, **_INLINED)(lambda a, i, b, j: lambda a, i, b, j: _distance(a, i, b, j))
 overload(row_subtract, **_INLINED)(lambda a, i, b, j, factor: lambda a, i, b, j, factor: _subtract(a, i, b, j, factor))

@@ -200,7 +200,8 @@ def test_a_weight_is_the_count_of_measurements_over_the_squared_distance():
 def test_a_search_in_slabs_finds_what_brute_force_does(monkeypatch):
     monkeypatch.setattr(neighbours, "_SLAB", 2000)
     points = np.random.default_rng(0).standard_normal((4500, 2)) * [30, 1]
-    assert np.mean(nearest_neighbours(points, 1)[::9, 0] == np.argsort(cdist(points[::9], points))[:, 1]) > 0.99
+    found = neighbours.search(points, points[::9], 2)[:, 1]
+    assert np.mean(found == np.argsort(cdist(points[::9], points))[:, 1]) > 0.99
 
 
 def test_a_weakly_joined_node_finds_its_neighbour_once_its_own_bump_is_taken_off():

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 import faiss
 import numpy as np
 
+from sfsgl_cli.learn.spectral.descent import descend
 from sfsgl_cli.model.arrays import Index, Matrix, Vector, first_of_each
 from sfsgl_cli.model.graph import Graph, components
 from sfsgl_cli.runtime.compiled import kernel, vector_kernel
@@ -75,7 +76,14 @@ def _slabs(keys: Matrix, asked: Matrix, members: Index, questions: Index) -> Ite
 
 
 def nearest_neighbours(points: Matrix, count: int) -> Index:
-    return _others(search(points, points, count + 1), np.arange(len(points)))
+    return _others(_search_among(points, points[:0], count + 1), np.arange(len(points)))
+
+
+def _search_among(points: Matrix, questions: Matrix, count: int) -> Index:
+    """For each point, and then for each further question. Past one slab, descent is faster and misses fewer."""
+    if len(points) > _SLAB:
+        return descend(points, questions, count)
+    return search(points, np.vstack([points, questions]) if len(questions) else points, count)
 
 
 def nearest_with_currents(points: Matrix, currents: Matrix, count: int) -> tuple[Index, Index]:
@@ -87,7 +95,7 @@ def nearest_with_currents(points: Matrix, currents: Matrix, count: int) -> tuple
     x, size = points[: len(currents)], len(points)
     xy, xx, yy = (np.einsum("ij,ij->i", a, b) for a, b in ((x, currents), (x, x), (currents, currents)))
     weak = np.flatnonzero((xy > 0) & (xy**2 > _BUMP_SHARE * xx * yy))
-    found = search(points, np.vstack([points, x[weak] - (xy[weak] / yy[weak])[:, None] * currents[weak]]), count + 1)
+    found = _search_among(points, x[weak] - (xy[weak] / yy[weak])[:, None] * currents[weak], count + 1)
     nearest = _others(found[:size], np.arange(size))
     guesses = nearest.copy()
     guesses[weak] = _others(found[size:], weak)

@@ -7,7 +7,7 @@ from numpy.random import Generator
 
 from sfsgl_cli.learn.kirchhoff.candidates import local_order, nearby
 from sfsgl_cli.learn.kirchhoff.equations import MOST_TERMS, Equations, Terms
-from sfsgl_cli.learn.kirchhoff.noise import EXACT, Noise
+from sfsgl_cli.learn.kirchhoff.noise import Noise
 from sfsgl_cli.learn.kirchhoff.settling import (
     TOLERANCE,
     graph_of,
@@ -16,6 +16,7 @@ from sfsgl_cli.learn.kirchhoff.settling import (
     trusted_graph,
     without_artefacts,
 )
+from sfsgl_cli.learn.kirchhoff.spreading import Spreading, fits_exactly
 from sfsgl_cli.learn.kirchhoff.widening import Search
 from sfsgl_cli.model.arrays import Index, Mask, Matrix, Vector
 from sfsgl_cli.model.graph import Graph
@@ -24,10 +25,12 @@ from sfsgl_cli.runtime.progress import Progress
 MOST_ROUNDS = 80
 _WARM_UP_ROUNDS = 2
 """So few rounds say nothing of whether the search has stalled, or the noise estimate has levelled off."""
-_REORDERINGS = 3
-"""After this many rounds, most edges are known, and the order in which nodes are visited is kept."""
+_REORDERINGS, _MOSTLY_SETTLED = 3, 0.9
+"""After this many rounds, or with this share settled, most edges are known, and the order of visits is kept."""
 _BACKBONE_CANDIDATES = 6
 """The first fit tries this many of the nodes closest along the backbone, besides the nearest neighbours."""
+_SPREAD_FROM, _SIGN_OF_CLEAN_DATA = 2000, 2e-4
+"""In a grid of so many nodes, exact equations are spread as soon as this share of the nodes has one."""
 _ROUNDED_ALLOWANCE = 2
 """The estimate of rounding is that of the luckiest nodes, so their fits allow for this many times as much."""
 
@@ -59,12 +62,16 @@ def refine(
     order, settled = local_order(backbone.adjacency()), np.zeros(size, bool)
     _fit_to_nearest(equations, order, backbone, nearest, noise)
     search = Search(equations, nearest, rng)
+    may_spread = size >= _SPREAD_FROM
     for round_number in range(1, rounds + 1):
+        if may_spread and round_number < rounds and np.mean(fits_exactly(equations, noise)) >= _SIGN_OF_CLEAN_DATA:
+            Spreading(equations, search.matcher, nearest, noise).run(rng, progress)
+            may_spread = False
         terms, is_warm = equations.terms(), round_number > _WARM_UP_ROUNDS
         noise.update(equations.misfit, may_have_levelled_off=is_warm)
         were_unsettled = int(np.sum(~settled))
         settled = settled_nodes(equations, terms, noise)
-        if round_number <= _REORDERINGS:
+        if round_number <= _REORDERINGS and np.mean(settled) < _MOSTLY_SETTLED:
             order = local_order(terms.take(is_beyond_doubt(terms)).links(size) + backbone.adjacency())
         unsettled = order[~settled[order]]
         progress("Settling nodes", size - len(unsettled), size)
@@ -79,7 +86,7 @@ def refine(
 def _fit_to_nearest(equations: Equations, order: Index, backbone: Graph, nearest: Index, noise: Noise) -> None:
     along_backbone = nearby(backbone.adjacency(), order, np.ones(len(order), bool), _BACKBONE_CANDIDATES)
     candidates = np.hstack([nearest[order], along_backbone]).astype(np.int32)
-    equations.refit(order, candidates, equations.terms(), noise.assumed, patience=1)
+    equations.refit(order, candidates, None, noise.assumed, patience=1)
 
 
 def _fit_again(search: Search, nodes: Index, terms: Terms, settled: Mask, noise: Noise) -> None:
@@ -98,7 +105,7 @@ def _fit_again(search: Search, nodes: Index, terms: Terms, settled: Mask, noise:
 
 
 def _outcome(equations: Equations, terms: Terms, settled: Mask, noise: Noise) -> Refined:
-    settled = settled | (equations.misfit <= EXACT * noise.scale)
+    settled = settled | fits_exactly(equations, noise)
     if noise.is_clean:
         terms = without_artefacts(equations, terms, settled)
     graph = graph_of(terms, settled)

@@ -1,6 +1,7 @@
 """How far refinement looks for candidates in each round. The width grows each time a round stalls."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
@@ -9,7 +10,7 @@ from numpy.random import Generator
 from sfsgl_cli.learn.kirchhoff.candidates import Matcher, nearby
 from sfsgl_cli.learn.kirchhoff.equations import Equations, Terms
 from sfsgl_cli.learn.spectral.neighbours import search
-from sfsgl_cli.model.arrays import Index, Mask
+from sfsgl_cli.model.arrays import Index, Mask, Sparse
 
 WIDEST = 3
 _INDEXED_WIDTH = 2
@@ -40,11 +41,18 @@ class Search:
 
     def __init__(self, equations: Equations, nearest: Index, rng: Generator) -> None:
         self.equations, self.nearest, self.rng = equations, nearest, rng
-        self.matcher = Matcher(equations, nearest)
         self.width = 0
+
+    @cached_property
+    def matcher(self) -> Matcher:
+        return Matcher(self.equations, self.nearest)
+
+    @cached_property
+    def close(self) -> Sparse:
+        nearest = self.nearest
         rows, columns = np.nonzero(nearest[:, :_CLOSE_NEIGHBOURS] >= 0)
         chose = sp.csr_matrix((np.ones(len(rows), bool), (rows, nearest[rows, columns])), shape=(len(nearest),) * 2)
-        self.close = chose + chose.T
+        return chose + chose.T
 
     @property
     def is_exhausted(self) -> bool:

@@ -1,0 +1,162 @@
+"""For clean data: let exact equations spread from node to node, and fit a node again only when there is news near it.
+
+A missing edge nearly always closes a short loop, so a node finds it once its neighbours have theirs. Rounds over all
+unsettled nodes move that front by a few hops each. Here only the front is fitted. Where it dies out, a few *seeds* look
+for their edges anywhere, which starts a new one.
+
+Each step only reads the links, and they change between steps, so threads do not affect the result. Nothing here decides
+what is settled: refinement's next round does.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from sfsgl_cli.learn.kirchhoff.candidates import Matcher
+from sfsgl_cli.learn.kirchhoff.equations import Equations
+from sfsgl_cli.learn.kirchhoff.noise import EXACT, Noise
+from sfsgl_cli.learn.spectral.descent import SLOTS, slot_of
+from sfsgl_cli.model.arrays import Index, Mask, Matrix
+from sfsgl_cli.runtime.compiled import bare_kernel, kernel
+from sfsgl_cli.runtime.progress import Progress
+from sfsgl_cli.runtime.threads import parallel_map, small_slices
+
+_MOST_LINKS, _CLOSE = 16, 4
+"""Of a node. Its first are so many of its nearest neighbours."""
+_LINKED_FROM = 5.5
+"""A term that is so many standard errors above zero makes a link."""
+_HOPS, _MOST_VISITED, _POOL, _MATCHES = 3, 400, 96, 2
+"""A node matches its residual against those so few links away, and keeps so many for each key."""
+_SEEDS, _SEED_MATCHES = 128, 4
+_STALLED = 0.8
+"""It ends once a start from seeds leaves more than this share of the open nodes open."""
+
+
+class _Links(NamedTuple):
+    """The likely edges, from both ends."""
+
+    ends: Index
+    counts: Index
+
+
+def fits_exactly(equations: Equations, noise: Noise, nodes: Index | slice = slice(None)) -> Mask:
+    return equations.misfit[nodes] <= EXACT * noise.scale[nodes]
+
+
+class Spreading:
+    """Nodes where no current enters are left out, since only their settled neighbours give their equations a scale."""
+
+    def __init__(self, equations: Equations, matcher: Matcher, nearest: Index, noise: Noise) -> None:
+        self._equations, self._matcher, self._noise = equations, matcher, noise
+        self._is_done = fits_exactly(equations, noise)
+        self._has_current = equations.currents.any(axis=1)
+        close = np.ascontiguousarray(nearest[:, :_CLOSE], np.int32)
+        ends = np.full((equations.size, _MOST_LINKS), -1, np.int32)
+        ends[:, : close.shape[1]] = -np.sort(-close, axis=1)  # any -1 goes last
+        self._links = _Links(ends, np.sum(close >= 0, axis=1))
+        self._take_in(np.arange(equations.size))
+
+    def run(self, rng: Generator, progress: Progress) -> None:
+        self._spread_from(self._open_nodes(), progress)
+        while len(before := self._open_nodes()):
+            seeds = np.sort(rng.choice(before, min(_SEEDS, len(before)), replace=False))
+            anywhere = self._matcher.anywhere(seeds, before, _SEED_MATCHES, exact=True)
+            self._fit(seeds, np.hstack([self._links.ends[seeds], anywhere], dtype=np.int32))
+            self._spread_from(self._open_nodes(), progress)
+            if len(self._open_nodes()) > _STALLED * len(before):
+                return
+
+    def _open_nodes(self) -> Index:
+        return np.flatnonzero(~self._is_done & self._has_current)
+
+    def _spread_from(self, front: Index, progress: Progress) -> None:
+        while len(front):
+            front = self._fit(front, self._candidates(front))
+            progress("Settling nodes", int(np.count_nonzero(self._is_done)), len(self._is_done))
+
+    def _candidates(self, nodes: Index) -> Index:
+        def matches(part: slice) -> Index:
+            return self._matcher.best_of(nodes[part], _pools(self._links, nodes[part], self._is_done), _MATCHES)
+
+        return np.hstack([self._links.ends[nodes], np.vstack(parallel_map(matches, small_slices(len(nodes))))])
+
+    def _fit(self, nodes: Index, candidates: Index) -> Index:
+        """Returns the next front."""
+        self._equations.refit(nodes, candidates, None, self._noise.assumed, patience=1)
+        self._is_done[nodes] = fits_exactly(self._equations, self._noise, nodes)
+        return self._take_in(nodes)
+
+    def _take_in(self, nodes: Index) -> Index:
+        has_news = np.zeros(len(self._is_done), bool)
+        _update_links(self._links, nodes, *self._equations.table(), self._is_done, has_news)
+        return np.flatnonzero(has_news & ~self._is_done & self._has_current)
+
+
+@kernel
+def _pools(links: _Links, nodes: Index, is_done: Mask) -> Index:
+    """For each node, the open ones from two to `_HOPS` links away. Now and then one is listed twice."""
+    pools, queue = np.full((len(nodes), _POOL), -1, np.int32), np.empty(_MOST_VISITED, np.int64)
+    visited, visitor = np.empty(SLOTS, np.int64), np.full(SLOTS, -1)
+    for row, node in enumerate(nodes):
+        queue[0], head, tail, kept = node, 0, 1, 0
+        for hops in range(1, _HOPS + 1):
+            last = tail
+            while head < last:
+                for k in range(links.counts[queue[head]]):
+                    other = links.ends[queue[head], k]
+                    slot = slot_of(other)
+                    if other == node or tail == _MOST_VISITED or (visitor[slot] == row and visited[slot] == other):
+                        continue
+                    visitor[slot], visited[slot], queue[tail], tail = row, other, other, tail + 1
+                    if hops > 1 and not is_done[other] and kept < _POOL:
+                        pools[row, kept], kept = other, kept + 1
+                head += 1
+    return pools
+
+
+@bare_kernel
+def _update_links(
+    links: _Links, nodes: Index, others: Index, weights: Matrix, variances: Matrix, is_done: Mask, has_news: Mask
+) -> None:
+    """From the terms of these `nodes`. A new link is news to its far end, and a node that is done to all its own."""
+    for node in nodes:
+        for k in range(links.counts[node] - 1 if is_done[node] else -1, -1, -1):
+            other = int(links.ends[node, k])
+            if _place_of(others, node, others.shape[1], other) < 0:
+                _unlink(links, node, other)
+                _unlink(links, other, node)
+        for k in range(others.shape[1]):
+            other = int(others[node, k])
+            if other < 0:
+                break
+            is_sure = weights[node, k] ** 2 >= _LINKED_FROM**2 * variances[node, k]
+            if other != node and is_sure and (is_done[node] or not is_done[other]):
+                has_news[other] |= _link(links, node, other) | _link(links, other, node) | is_done[node]
+
+
+@bare_kernel
+def _place_of(table: Index, row: int, count: int, wanted: int) -> int:
+    for k in range(count):
+        if table[row, k] == wanted:
+            return k
+    return -1
+
+
+@bare_kernel
+def _link(links: _Links, node: int, other: int) -> bool:
+    """Whether the link is new. A full row takes none."""
+    count = links.counts[node]
+    if count == _MOST_LINKS or _place_of(links.ends, node, count, other) >= 0:
+        return False
+    links.ends[node, count], links.counts[node] = other, count + 1
+    return True
+
+
+@bare_kernel
+def _unlink(links: _Links, node: int, other: int) -> None:
+    last = links.counts[node] - 1
+    place = _place_of(links.ends, node, last + 1, other)
+    if place >= 0:
+        links.ends[node, place] = links.ends[node, last]
+        links.ends[node, last], links.counts[node] = -1, last

@@ -23,7 +23,7 @@ class Branches:
 
     @staticmethod
     def numbered(letter: str, first: Index, second: Index, values: Vector) -> Branches:
-        return Branches(Names.of(f"{letter}{k}" for k in range(1, len(first) + 1)), first, second, values)
+        return Branches(Names.numbered(letter, len(first)), first, second, values)
 
     @staticmethod
     def none() -> Branches:

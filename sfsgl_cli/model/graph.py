@@ -73,15 +73,16 @@ class Graph:
         return self.pads + sum_by(self.heads, self.weights, self.size) + sum_by(self.tails, self.weights, self.size)
 
     def adjacency(self) -> Sparse:
-        rows, columns = np.append(self.heads, self.tails), np.append(self.tails, self.heads)
+        """Here and in `matrix`, entries are so listed that SciPy has nothing to sort if the edges are sorted."""
+        rows, columns = np.append(self.tails, self.heads), np.append(self.heads, self.tails)
         return sp.csr_matrix((np.tile(self.weights, 2), (rows, columns)), shape=(self.size, self.size))
 
     def matrix(self) -> Sparse:
         """`G`. Edges of weight zero stay in the pattern, so that one symbolic analysis serves any weights."""
         diagonal = np.arange(self.size)
-        rows = np.concatenate([self.heads, self.tails, diagonal])
-        columns = np.concatenate([self.tails, self.heads, diagonal])
-        values = np.concatenate([-self.weights, -self.weights, self.degrees()])
+        rows = np.concatenate([self.heads, diagonal, self.tails])
+        columns = np.concatenate([self.tails, diagonal, self.heads])
+        values = np.concatenate([-self.weights, self.degrees(), -self.weights])
         return sp.csc_matrix((values, (rows, columns)), shape=(self.size, self.size))
 
     def islands(self) -> tuple[int, Index]:

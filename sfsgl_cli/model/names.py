@@ -31,6 +31,19 @@ class Names:
         return Names.from_lines("\n".join([*names, ""]).encode())
 
     @staticmethod
+    def numbered(prefix: str, count: int) -> Names:
+        """The `prefix` and a number, from 1 up."""
+        start, lines = np.frombuffer(prefix.encode(), np.uint8), [np.zeros(0, np.uint8)]
+        for digits in range(1, len(str(count)) + 1):
+            numbers = np.arange(10 ** (digits - 1), min(10**digits, count + 1))
+            rows = np.full((len(numbers), len(start) + digits + 1), NEWLINE, np.uint8)
+            rows[:, : len(start)] = start
+            for place in range(digits):
+                rows[:, -2 - place] = ord("0") + numbers // 10**place % 10
+            lines.append(rows.ravel())
+        return Names.from_lines(np.concatenate(lines))
+
+    @staticmethod
     def blank(count: int) -> Names:
         return Names(np.full(count, NEWLINE, np.uint8), np.arange(count + 1))
 

@@ -48,3 +48,8 @@ def test_compiled_names_are_cut_and_told_apart_as_python_would(words, all_collid
 @given(st.lists(st.sampled_from([0.0, -0.0, 1.0, np.inf]) | st.floats(allow_nan=False), max_size=200))
 def test_falling_order_is_that_of_a_stable_sort(values):
     assert falling_order(np.array(values)).tolist() == sorted(range(len(values)), key=lambda k: -values[k])
+
+
+@pytest.mark.parametrize("count", [0, 1, 9, 10, 100, 1234])
+def test_numbered_names_count_from_one(count):
+    assert Names.numbered("Rü", count).tolist() == [f"Rü{k + 1}" for k in range(count)]

@@ -6,7 +6,7 @@ the misfits estimates the noise, and the estimate falls from round to round unti
 
 import numpy as np
 
-from sfsgl_cli.model.arrays import Matrix, Vector
+from sfsgl_cli.model.arrays import Index, Matrix, Vector
 
 ROUNDING = 3e-14
 """The relative error of a voltage that double precision and a direct solver leave."""
@@ -35,6 +35,7 @@ class Noise:
         scale = np.sqrt(np.mean(voltages * voltages, axis=1))
         self.scale = np.maximum(scale, _SMALLEST_SCALE * np.median(scale) or scale.max())
         """The size of each node's voltages."""
+        self._by_scale = np.argsort(self.scale)
         self.estimate = ROUNDING * self.scale
         """From the latest round."""
         self.assumed = self.estimate
@@ -53,19 +54,19 @@ class Noise:
 
     def update(self, misfit: Vector, may_have_levelled_off: bool) -> None:
         before = self.level
-        self.estimate = _estimate(misfit, self.scale)
+        self.estimate = _estimate(misfit, self.scale, self._by_scale)
         self.level = float(np.median(self.estimate / self.scale))
         self.is_believed = self.is_clean or (may_have_levelled_off and self.level > _LEVELLED_OFF * before)
         if self.is_believed:
             self.assumed = self.estimate
 
 
-def _estimate(misfit: Vector, scale: Vector) -> Vector:
+def _estimate(misfit: Vector, scale: Vector, by_scale: Index) -> Vector:
     """From the best-fitting nodes of about each node's size: rounding grows with a value, and sensor noise does not."""
-    fitted = np.flatnonzero(np.isfinite(misfit))
+    fitted = by_scale[np.isfinite(misfit)[by_scale]]
     if not len(fitted):
         return ROUNDING * scale
-    bins = np.array_split(fitted[np.argsort(scale[fitted])], np.clip(len(fitted) // _NODES_A_BIN, 1, _MOST_BINS))
+    bins = np.array_split(fitted, np.clip(len(fitted) // _NODES_A_BIN, 1, _MOST_BINS))
     sizes = np.array([np.median(scale[members]) for members in bins])
     noises = np.array([np.quantile(misfit[members], _BEST_SHARE) for members in bins]) * _BEST_TO_TYPICAL
     least_share = np.min(noises / sizes)

@@ -5,12 +5,12 @@ in the equations of both its ends, so each end is a check on the other.
 """
 
 import numpy as np
-import scipy.sparse as sp
 
 from sfsgl_cli.learn.kirchhoff.equations import Equations, Terms
 from sfsgl_cli.learn.kirchhoff.noise import EXACT, Noise
-from sfsgl_cli.model.arrays import Mask, sum_by
+from sfsgl_cli.model.arrays import Index, Mask, Vector, sum_by
 from sfsgl_cli.model.graph import Graph
+from sfsgl_cli.runtime.compiled import kernel
 
 TOLERANCE = 1.6
 """A settled node's misfit is at most this many times the noise."""
@@ -28,9 +28,9 @@ def settled_nodes(equations: Equations, terms: Terms, noise: Noise) -> Mask:
     """With little noise, both ends of an edge that they disagree about are left unsettled too."""
     settled = equations.misfit <= _tolerance(noise) * noise.assumed
     if noise.is_low:
-        terms = terms.take(settled[terms.node])
-        is_real = is_beyond_doubt(terms) & ~_only_fits_rounding(terms, equations.size)
-        disputed = terms.take(is_real & _is_disputed(equations, terms, settled))
+        degrees = sum_by(terms.node, terms.weight, equations.size)
+        disputed = terms.take(np.flatnonzero(_is_disputed(equations, terms, settled)))
+        disputed = disputed.take(is_beyond_doubt(disputed) & ~_only_fits_rounding(disputed, degrees))
         settled[disputed.node] = settled[disputed.other] = False
     return settled
 
@@ -48,7 +48,8 @@ def is_beyond_doubt(terms: Terms) -> Mask:
 
 def without_artefacts(equations: Equations, terms: Terms, settled: Mask) -> Terms:
     """For clean data: without the terms that a settled neighbour disputes, or that only fit rounding."""
-    return terms.take(~_is_disputed(equations, terms, settled) & ~_only_fits_rounding(terms, equations.size))
+    degrees = sum_by(terms.node, terms.weight, equations.size)
+    return terms.take(~_is_disputed(equations, terms, settled) & ~_only_fits_rounding(terms, degrees))
 
 
 def trusted_graph(terms: Terms, size: int) -> Graph:
@@ -74,12 +75,19 @@ def _is_disputed(equations: Equations, terms: Terms, settled: Mask) -> Mask:
 
 
 def _is_one_sided(terms: Terms, size: int) -> Mask:
-    if not len(terms.node):
-        return np.zeros(0, bool)
-    chose = sp.csr_matrix((np.ones(len(terms.node), bool), (terms.node, terms.other)), shape=(size, size))
-    return ~np.asarray(chose[terms.other, terms.node]).ravel()
+    return ~_is_listed(*terms.lists(size), terms.other, terms.node)
 
 
-def _only_fits_rounding(terms: Terms, size: int) -> Mask:
-    is_tiny = terms.weight < EXACT * sum_by(terms.node, terms.weight, size)[terms.node]
+@kernel
+def _is_listed(members: Index, starts: Index, owners: Index, wanted: Index) -> Mask:
+    """Whether each of the `wanted` is in its owner's list."""
+    is_listed = np.zeros(len(owners), np.bool_)
+    for k in range(len(owners)):
+        for p in range(starts[owners[k]], starts[owners[k] + 1]):
+            is_listed[k] |= members[p] == wanted[k]
+    return is_listed
+
+
+def _only_fits_rounding(terms: Terms, degrees: Vector) -> Mask:
+    is_tiny = terms.weight < EXACT * degrees[terms.node]
     return is_tiny & (terms.weight**2 < _ROUNDING_ERRORS**2 * terms.variance)

@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 from sfsgl_cli.learn.spectral.neighbours import squared_distances, weighted_by_distance
 from sfsgl_cli.learn.spectral.smoothing import smooth_embedding
-from sfsgl_cli.model.arrays import Index, Matrix
+from sfsgl_cli.model.arrays import Index, Matrix, falling_order
 from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.runtime.compiled import kernel
 
@@ -53,7 +53,7 @@ def coarsen(graph: Graph, features: Matrix | None, coarsest: int, rng: Generator
 def _aggregate(graph: Graph, rng: Generator) -> Index:
     """Each node's cluster. Distance is divided by the weight, so that a weak edge does not pass for short by chance."""
     distance = squared_distances(smooth_embedding(graph, _SWEEPS, rng), graph.heads, graph.tails) / graph.weights
-    seed = _match(graph.size, graph.heads, graph.tails, np.argsort(distance, kind="stable"))
+    seed = _match(graph.size, graph.heads, graph.tails, falling_order(-distance))
     return (np.cumsum(seed == np.arange(graph.size), dtype=np.int64) - 1)[seed]
 
 

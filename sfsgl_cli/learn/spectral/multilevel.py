@@ -9,7 +9,7 @@ from sfsgl_cli.learn.spectral.coarsen import Level, coarsen
 from sfsgl_cli.learn.spectral.neighbours import squared_distances
 from sfsgl_cli.learn.spectral.smoothing import smooth_embedding
 from sfsgl_cli.learn.spectral.trees import maximum_spanning_forest
-from sfsgl_cli.model.arrays import Index, Mask, Matrix, first_of_each, pair_keys
+from sfsgl_cli.model.arrays import Index, Mask, Matrix, falling_order, first_of_each, pair_keys
 from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.runtime.compiled import kernel
 
@@ -62,7 +62,7 @@ def prolong(chosen: Mask, coarser: Level, level: Level) -> Mask:
         keys = pair_keys(np.minimum(a, b), np.maximum(a, b), size)
         slot = np.minimum(np.searchsorted(wanted, keys), len(wanted) - 1)
         between = np.flatnonzero(wanted[slot] == keys)
-        between = between[np.argsort(-graph.weights[between], kind="stable")]
+        between = between[falling_order(graph.weights[between])]
         kept[between[first_of_each(slot[between], len(wanted))]] = True
     return kept
 
@@ -76,7 +76,7 @@ def densify(chosen: Mask, graph: Graph, quota: int, schedule: Schedule, rng: Gen
             break
         embedding = smooth_embedding(graph.with_edges(chosen), schedule.sweeps, rng)
         distortion = squared_distances(embedding, graph.heads[spare], graph.tails[spare]) * graph.weights[spare]
-        ranked, around = spare[np.argsort(-distortion, kind="stable")], graph.adjacency()
+        ranked, around = spare[falling_order(distortion)], graph.adjacency()
         chosen[apart_first(around.indptr, around.indices, graph.heads, graph.tails, ranked, count)] = True
     return chosen
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sfsgl_cli.model.arrays import Index, Mask
+from sfsgl_cli.model.arrays import Index, Mask, falling_order
 from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.runtime.compiled import kernel
 
@@ -10,7 +10,7 @@ from sfsgl_cli.runtime.compiled import kernel
 def maximum_spanning_forest(graph: Graph, allowed: Mask | None = None) -> Mask:
     """Kruskal's choice among the allowed edges."""
     edges = np.arange(len(graph.weights)) if allowed is None else np.flatnonzero(allowed)
-    return join_in_order(graph, edges[np.argsort(-graph.weights[edges], kind="stable")])
+    return join_in_order(graph, edges[falling_order(graph.weights[edges])])
 
 
 def join_in_order(graph: Graph, order: Index) -> Mask:

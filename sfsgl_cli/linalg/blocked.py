@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sfsgl_cli.linalg.lanes import LANES, PANEL, gather, gather_panel, scatter, scatter_panel
+from sfsgl_cli.linalg.lanes import AHEAD, LANES, PANEL, gather, gather_panel, prefetch, scatter, scatter_panel
 from sfsgl_cli.model.arrays import Index, Mask, Matrix, Sparse, Vector
 from sfsgl_cli.runtime.compiled import bare_kernel, kernel
 from sfsgl_cli.runtime.threads import parallel_map, slices
@@ -64,9 +64,9 @@ class Triangle:
 
         def work(part: slice) -> None:
             block = self.new_block()
-            _load(block, right, self.order, part.start, part.stop)
+            _load(block, right, self.position, part.start, part.stop)
             self.solve_block(block)
-            _store(block, solution, self.order, part.start, part.stop)
+            _store(block, solution, self.position, part.start, part.stop)
 
         parallel_map(work, slices(right.shape[1], LANES), threads)
         return solution
@@ -154,15 +154,24 @@ def _solve_one(starts: Index, rows: Index, values: Vector, right: Vector) -> Non
         right[j] = total / values[starts[j]]
 
 
-@kernel
-def _load(block: Matrix, right: Matrix, order: Index, start: int, stop: int) -> None:
-    for j in range(len(order)):
+@bare_kernel
+def _load(block: Matrix, right: Matrix, position: Index, start: int, stop: int) -> None:
+    """Node by node, so that only the block, which can be prefetched, is visited out of order."""
+    first, count = np.uint64(start), np.uint64(stop - start)
+    for node in range(len(position)):
+        prefetch(block, position[min(node + AHEAD, len(position) - 1)])
+        row = np.uint64(position[node])
         for lane in range(LANES):
-            block[j, lane] = right[order[j], start + lane] if start + lane < stop else 0.0
+            block[row, lane] = 0.0
+        for k in range(count):
+            block[row, k] = right[node, first + k]
 
 
-@kernel
-def _store(block: Matrix, solution: Matrix, order: Index, start: int, stop: int) -> None:
-    for j in range(len(order)):
-        for lane in range(stop - start):
-            solution[order[j], start + lane] = block[j, lane]
+@bare_kernel
+def _store(block: Matrix, solution: Matrix, position: Index, start: int, stop: int) -> None:
+    first, count = np.uint64(start), np.uint64(stop - start)
+    for node in range(len(position)):
+        prefetch(block, position[min(node + AHEAD, len(position) - 1)])
+        row = np.uint64(position[node])
+        for k in range(count):
+            solution[node, first + k] = block[row, k]

@@ -10,12 +10,15 @@ from typing import Any, Protocol
 import numpy as np
 import scipy.sparse as sp
 
-from sfsgl_cli.linalg.dissection import Dissection, Reordering, nested_dissection
+from sfsgl_cli.linalg.dissection import Dissection, KnownOrder, Reordering, nested_dissection
 from sfsgl_cli.model.arrays import Index, Matrix, Sparse
+from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.runtime.errors import InputError, SolverError
 
 LARGE = 25_000
 """From this many nodes, nested dissection and compiled code repay the time that they take to start."""
+_WORTH_COMPILED_CODE = 4000
+"""From this many, the multifrontal method is the faster over the many factorisations of one fit."""
 _COSTLY_OPERATIONS, _COSTLY_FILL = 500, 5
 """CHOLMOD's rule for trying nested dissection: operations for each entry of `L`, and its entries for each of `G`."""
 
@@ -56,6 +59,12 @@ def analyse(matrix: Sparse, dissect: bool = False, begun: Dissection | None = No
 def is_dissected(size: int, dissect: bool) -> bool:
     """Whether `analyse` is sure to need a nested dissection, which may then be begun early."""
     return size >= LARGE and (dissect or _cholmod() is None)
+
+
+def order_for_refactoring(graph: Graph) -> KnownOrder | None:
+    """For a graph that is factored again and again: an order that takes it past SuperLU, where that repays."""
+    is_middling = _WORTH_COMPILED_CODE <= graph.size < LARGE
+    return KnownOrder(SuperLU(graph.matrix()).order) if is_middling and _cholmod() is None else None
 
 
 def backend_name() -> str:

@@ -11,6 +11,7 @@ from helpers import CHAIN, grid_of, write
 from hypothesis import given
 from hypothesis import strategies as st
 
+from sfsgl_cli.learn.calibration.misfit import Network
 from sfsgl_cli.linalg import backends, lanes, multifrontal
 from sfsgl_cli.linalg.blocked import Triangle
 from sfsgl_cli.linalg.dissection import Reordering, nested_dissection
@@ -202,3 +203,12 @@ def test_differences_are_taken_against_zero_at_a_held_end(pairs):
     first, second = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
     values = np.array([3.0, 10, 50, 200, 900, 0])
     assert np.array_equal(differences(first, second, 5) @ values[:5], values[first] - values[second])
+
+
+def test_a_network_of_middling_size_is_refactored_by_fronts(monkeypatch):
+    monkeypatch.setenv("SFSGL_BACKEND", "scipy")
+    monkeypatch.setattr(backends, "_WORTH_COMPILED_CODE", 30)
+    network, right = Network(random_graph(3, 40, 1)), np.random.default_rng(0).standard_normal((40, 37))
+    monkeypatch.delattr(backends.SuperLU, "factor")
+    network.set(network.conductances * np.linspace(1, 9, len(network.conductances)))
+    assert network.factor.solve(right) == pytest.approx(np.linalg.solve(network.graph.matrix().toarray(), right))

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.random import Generator
 
 from sfsgl_cli.learn.data.samples import Samples
+from sfsgl_cli.linalg.backends import order_for_refactoring
 from sfsgl_cli.linalg.dissection import Dissection
 from sfsgl_cli.linalg.factor import Factor
 from sfsgl_cli.linalg.inverse import selected_inverse
@@ -24,7 +25,7 @@ class Network:
     def __init__(self, graph: Graph, begun: Dissection | None = None) -> None:
         self.padded = np.flatnonzero(graph.pads)
         self.heads, self.tails, self.conductances = graph.conductances()
-        self.factor = Factor(graph, begun=begun)
+        self.factor = Factor(graph, begun=begun or order_for_refactoring(graph))
 
     @property
     def graph(self) -> Graph:

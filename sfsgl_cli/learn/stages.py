@@ -166,8 +166,7 @@ class Stages:
         return denoised if voltage_error(denoised.graph, fit, denoised.factor) < error else Denoised(graph)
 
     def _denoised(self, refinement: Refinement, fit: Samples, net: Index) -> Denoised:
-        options = replace(self.options, density=None)
-        finest = Level(fit.independent(), np.ones(len(net)), net, refinement.backbone, options)
+        finest = Level.finest(fit, net, refinement.backbone, self.options)
         return denoise_level(refinement.refined, finest, self.context.rng, self.context.progress)
 
     def _nets_under_noise(self, fit: Samples) -> Index:

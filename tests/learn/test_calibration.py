@@ -200,6 +200,7 @@ def test_merging_twins_finds_the_weak_edges_that_noise_across_strong_ones_hides(
     grid = grid_of(deck_text("; ".join(cards)))
     measured = measure(grid, 80, noise=0.001)
     monkeypatch.setattr(denoise, "_GROWING_ROUNDS", denoise._Effort(0, 0, 0))
+    monkeypatch.setattr("sfsgl_cli.learn.calibration.regrow._MOST_ROUNDS", 0)
     with_twins = sfsgl_cli.learn_grid(measured).estimate.holdout_error
     monkeypatch.setattr(denoise, "_SCALES", ())
     assert with_twins < 0.002 < 0.1 < sfsgl_cli.learn_grid(measured).estimate.holdout_error

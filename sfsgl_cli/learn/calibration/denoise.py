@@ -81,8 +81,7 @@ def denoise(
     refined: Refined, backbone: Backbone, samples: Samples, net: Index, rng: Generator, progress: Progress
 ) -> Graph:
     """A graph fitted to `samples`, starting from what refinement found. `net` labels nodes that may be joined."""
-    finest = Level(samples.independent(), np.ones(len(net)), net, backbone, LearnOptions())
-    return denoise_level(refined, finest, rng, progress).graph
+    return denoise_level(refined, Level.finest(samples, net, backbone, LearnOptions()), rng, progress).graph
 
 
 def denoise_level(refined: Refined, finest: Level, rng: Generator, progress: Progress) -> Denoised:

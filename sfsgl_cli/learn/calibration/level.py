@@ -1,6 +1,7 @@
 """Noisy measurements at one level of detail: the nodes themselves, or clusters of them, whose means are less noisy."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.random import Generator
@@ -9,7 +10,7 @@ from sfsgl_cli.learn.calibration.twins import contracted
 from sfsgl_cli.learn.data.samples import Samples
 from sfsgl_cli.learn.options import LearnOptions
 from sfsgl_cli.learn.spectral.backbone import Backbone, learn_backbone
-from sfsgl_cli.learn.spectral.neighbours import weighted_by_distance
+from sfsgl_cli.learn.spectral.neighbours import squared_distances, weighted_by_distance
 from sfsgl_cli.learn.spectral.repair import connect
 from sfsgl_cli.model.arrays import Index, Vector, first_of_each, sum_by
 from sfsgl_cli.model.graph import Graph
@@ -27,6 +28,10 @@ class Level:
     options: LearnOptions
     """How the backbones of coarser levels are learned."""
 
+    @staticmethod
+    def finest(samples: Samples, net: Index, backbone: Backbone, options: LearnOptions) -> "Level":
+        return Level(samples.independent(), np.ones(len(net)), net, backbone, replace(options, density=None))
+
     @property
     def size(self) -> int:
         return len(self.net)
@@ -35,6 +40,13 @@ class Level:
     def typical_current(self) -> float:
         """The length of the currents that enter at a measured node."""
         return float(np.sqrt(np.sum(self.samples.y**2) / self.members.sum()))
+
+    @cached_property
+    def squares_to_nearest(self) -> Vector:
+        """The squared distance to a near neighbour, which holds all of the node's noise however wrong a graph is."""
+        nearest = self.backbone.nearest[:, 0]
+        squares = squared_distances(self.samples.x, np.arange(self.size), np.maximum(nearest, 0))
+        return np.where(nearest >= 0, squares, np.inf)
 
     def near(self, count: int) -> Graph:
         """An edge from each node to so many of its nearest neighbours."""

@@ -44,7 +44,7 @@ def regrown(level: Level, graph: Graph, variance: Vector, rounds: int, progress:
 
     network = weighed(graph, variance)
     missed = np.inf
-    for done in range(max(rounds, _MOST_ROUNDS) if rounds else 0):
+    for done in range(max(rounds, _MOST_ROUNDS)):
         graph, predicted = network.graph, network.factor.solve(samples.y)
         before, missed = missed, relative_size(samples.x - predicted, samples.x)
         if done >= rounds and not _GOOD_ENOUGH < missed < _LEAST_GAIN * before:

@@ -9,7 +9,6 @@ import scipy.sparse as sp
 
 from sfsgl_cli.learn.calibration.level import Level
 from sfsgl_cli.learn.kirchhoff.candidates import nearby
-from sfsgl_cli.learn.spectral.neighbours import squared_distances
 from sfsgl_cli.model.arrays import Matrix, Vector
 from sfsgl_cli.model.graph import Graph
 
@@ -23,7 +22,7 @@ _UNEVEN = 2.5
 
 def noise_variances(graph: Graph, misses: Matrix, level: Level) -> Vector:
     """Of one voltage of each node. All sensors get the same, unless they clearly differ."""
-    own = np.minimum(_unshared(graph, misses), _from_nearest(level)) / misses.shape[1]
+    own = np.minimum(_unshared(graph, misses), level.squares_to_nearest) / misses.shape[1]
     low, middle, high = np.maximum(np.quantile(own * level.members, [0.25, 0.5, 0.75]), 1e-300)
     typical = middle / level.members
     return np.maximum(own, _QUIETEST * typical) if high > _UNEVEN * low else typical
@@ -38,10 +37,3 @@ def _unshared(graph: Graph, misses: Matrix) -> Vector:
     further = nearby(links, np.arange(graph.size), np.ones(graph.size, bool), _FURTHER)[:, -1]
     from_neighbours = misses - sp.diags(1 / np.maximum(graph.degrees(), 1e-300)) @ links @ misses
     return np.einsum("ij,ij->i", from_neighbours, misses - misses[further] * (further >= 0)[:, None])
-
-
-def _from_nearest(level: Level) -> Vector:
-    """The squared distance to a near neighbour, which holds all of the node's noise however wrong the graph is."""
-    nearest = level.backbone.nearest[:, 0]
-    squares = squared_distances(level.samples.x, np.arange(level.size), np.maximum(nearest, 0))
-    return np.where(nearest >= 0, squares, np.inf)

@@ -6,6 +6,7 @@ responses to hot spots. Each round draws new ones, so that the fit cannot follow
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.random import Generator
@@ -16,7 +17,7 @@ from sfsgl_cli.learn.calibration.hot_spots import hot_spots
 from sfsgl_cli.learn.calibration.misfit import Misfit, Network, products_across
 from sfsgl_cli.learn.data.samples import Samples, relative_miss
 from sfsgl_cli.linalg.factor import Factor
-from sfsgl_cli.model.arrays import Mask, Vector, pair_keys
+from sfsgl_cli.model.arrays import Index, Mask, Matrix, Vector, pair_keys
 from sfsgl_cli.model.graph import Graph
 from sfsgl_cli.model.netlist import SIGN_OFF_ERROR
 from sfsgl_cli.runtime.progress import Progress, silent
@@ -97,6 +98,10 @@ def _by_current(graph: Graph, misfit: Misfit) -> Graph:
     return replace(graph, weights=graph.weights * np.maximum(across, across.mean() / _WIDEST or 1.0))
 
 
+def _responses(factor: Factor, currents: Matrix) -> Samples:
+    return Samples(factor.solve(currents) if currents.size else currents, currents).normalised()
+
+
 @dataclass(frozen=True, eq=False)
 class _Targets:
     """What the whole graph does, and fits to that."""
@@ -110,15 +115,13 @@ class _Targets:
     @staticmethod
     def of(whole: Graph, loads: Vector, samples: Samples, rng: Generator) -> "_Targets":
         factor, currents = Factor(whole), samples.y[:, np.flatnonzero(~samples.is_workload())[:_MEASURED]]
-        random = Samples(factor.solve(currents) if currents.size else currents, currents)
-        return _Targets(factor, loads, random.normalised(), rng)
+        return _Targets(factor, loads, _responses(factor, currents), rng)
 
     def with_more_random(self) -> "_Targets":
         """Random currents with their signs drawn anew are as good as further measurements."""
         currents = np.tile(self.random.y, _RANDOM_COPIES)
         currents = currents * self.rng.choice([-1.0, 1.0], currents.shape)
-        more = Samples(self.whole.solve(currents) if currents.size else currents, currents)
-        return replace(self, random=more.normalised(), share=_MORE_RANDOM)
+        return replace(self, random=_responses(self.whole, currents), share=_MORE_RANDOM)
 
     def drawn(self, network: Network | None, count: int = _HOT_SPOTS) -> Misfit:
         """New hot spots, with the random currents weighted by how well the `network` follows each kind."""
@@ -151,10 +154,16 @@ class _Targets:
         calibrate(network, misfit, prior, None, steps, self.rng, silent, farthest=_STRIDE)
         return network
 
-    def _near_the_whole(self, graph: Graph) -> Graph:
+    @cached_property
+    def _sorted_edges(self) -> tuple[Index, Vector]:
+        """The whole graph's, as keys and weights."""
         whole = self.whole.graph
         keys = pair_keys(whole.heads, whole.tails, whole.size)
         order = np.argsort(keys, kind="stable")
-        own = whole.weights[order[np.searchsorted(keys[order], pair_keys(graph.heads, graph.tails, whole.size))]]
+        return keys[order], whole.weights[order]
+
+    def _near_the_whole(self, graph: Graph) -> Graph:
+        whole, (keys, weights) = self.whole.graph, self._sorted_edges
+        own = weights[np.searchsorted(keys, pair_keys(graph.heads, graph.tails, whole.size))]
         pads = np.clip(graph.pads, whole.pads / _WIDEST, whole.pads * _WIDEST)
         return replace(graph, weights=np.clip(graph.weights, own / _WIDEST, own * _WIDEST), pads=pads)

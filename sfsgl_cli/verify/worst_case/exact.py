@@ -170,13 +170,22 @@ class NetSolver:
             solved = time.perf_counter()
             values[part] = self._maximise(probes, costs, patterns)
             maximising += time.perf_counter() - solved
-            if shard.known is not None and (is_useful := values[part] > shard.known[part]).any():
-                floor = np.zeros(self.net.injection.shape[0]) if floor is None else floor
-                if isinstance(self.responder, Direct):
-                    self.responder.raise_floor(patterns[is_useful], floor)
-                else:  # a block costs the same however many of its lanes are in use
-                    self.responder.raise_floor(patterns, floor, shard.around[block] if shard.around else None)
+            if shard.known is not None:
+                around = shard.around[block] if shard.around else None
+                floor = self._raised(floor, patterns, values[part] - shard.known[part], around)
         return Answer(values, floor, time.perf_counter() - began - maximising, maximising, responses)
+
+    def _raised(self, floor: Vector | None, patterns: Matrix, gains: Vector, around: Index | None) -> Vector | None:
+        """By the patterns that gain on what was known. A block of solves costs the same however few of them do, so for
+        a floor that is wanted only `around` them, they must gain on the whole."""
+        if (gains.max() if around is None else gains.mean()) <= 0:
+            return floor
+        floor = np.zeros(self.net.injection.shape[0]) if floor is None else floor
+        if isinstance(self.responder, Direct):
+            self.responder.raise_floor(patterns[gains > 0], floor)
+        else:
+            self.responder.raise_floor(patterns, floor, around)
+        return floor
 
     def worst_patterns(self, nodes: Index) -> Matrix:
         """The net's loads by these nodes, which are no more than `LANES`."""

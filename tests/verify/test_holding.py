@@ -38,6 +38,15 @@ def test_the_ceiling_is_that_of_the_held_grid_and_never_lower_however_wrong_the_
     assert np.all(found >= true * (1 - 1e-9)) and (wrong or found == pytest.approx(true, rel=1e-6))
 
 
+def test_the_ceiling_makes_up_for_a_solve_that_falls_short(monkeypatch):
+    """A chain of 1 ohm resistors, held at zero at its padded end, with 1 A into the other."""
+    factor, push = Factor(Graph(np.arange(4), np.arange(1, 5), np.ones(4), np.eye(5)[0])), np.eye(5)[4]
+    holding, solve, shares = Holding(factor, push, np.arange(1.0, 6)), factor.solve, iter([0.9])
+    assert holding.add(np.array([0]), np.ones((1, 1)))
+    monkeypatch.setattr(factor, "solve", lambda currents: next(shares, 1.0) * solve(currents))
+    assert holding.ceiling(np.zeros(5)) == pytest.approx(np.arange(5) + 0.1)
+
+
 def test_nodes_that_rounding_cannot_tell_apart_are_not_held():
     graph = Graph(np.array([0]), np.array([1]), np.ones(1), np.ones(2))
     assert not Holding(Factor(graph), np.ones(2), np.ones(2)).add(np.arange(2), np.ones((2, 2)))

@@ -88,6 +88,12 @@ def test_unsolved_nodes_rule_others_out_of_the_ten_worst(bounding):
     assert sorted(bounding.open_nodes()) == list(range(len(bounding.lower)))[-12:]
 
 
+def test_the_worst_nodes_are_solved_even_if_their_bounds_meet_and_they_all_tie(bounding):
+    """As where a standing drop alone sets the worst of a net. Only solved nodes are named in its result."""
+    bounding.upper[:], bounding.standing = 0.0, np.where(np.arange(len(bounding.lower)) < 30, 0.1, 0.0)
+    assert sorted(bounding.open_nodes()) == list(range(30))
+
+
 def test_open_nodes_in_one_patch_get_a_small_round(bounding):
     bounding.exact[:10] = True
     assert len(bounding.choose(np.sort(bounding.batches.hops.around(np.array([500]), 400)))) <= 64

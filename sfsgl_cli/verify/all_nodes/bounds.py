@@ -112,9 +112,8 @@ class Bounding:
         return nodes[falling_order(urgency)]
 
     def _may_be_among_worst(self, lower: Vector, upper: Vector) -> Mask:
-        """A node cannot be if enough others are certainly as bad, whether those are solved or not."""
-        certain = lower[self.wanted]
-        return upper > (np.partition(certain, -EXACT_WORST)[-EXACT_WORST] if len(certain) >= EXACT_WORST else 0.0)
+        """A node cannot be if enough solved ones are as bad, or enough of any kind are certainly worse."""
+        return (upper > _last_of_the_worst(lower[self.exact])) & (upper >= _last_of_the_worst(lower[self.wanted]))
 
     def choose(self, open_nodes: Index) -> Index:
         """A round is as large as its growth allows, unless the open nodes lie in fewer patches than that."""
@@ -163,6 +162,10 @@ class Bounding:
         factor.refactor(held)
         levels = np.where(fixed, self.upper, 0.0)
         return factor.solve(self._push + sum_by(ends, weights * levels[far_ends], graph.size))
+
+
+def _last_of_the_worst(drops: Vector) -> float:
+    return float(np.partition(drops, -EXACT_WORST)[-EXACT_WORST]) if len(drops) >= EXACT_WORST else 0.0
 
 
 def _largest_injection(net: Net) -> Vector:

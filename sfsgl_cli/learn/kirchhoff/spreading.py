@@ -29,6 +29,8 @@ _LINKED_FROM = 5.5
 _HOPS, _MOST_VISITED, _POOL, _MATCHES = 3, 400, 96, 2
 """A node matches its residual against those so few links away, and keeps so many for each key."""
 _SEEDS, _SEED_MATCHES = 128, 4
+_MOST_STEPS = 2
+"""Of one spread, times the square root of the nodes: enough to cross a square grid."""
 _STALLED = 0.8
 """It ends once a start from seeds leaves more than this share of the open nodes open."""
 
@@ -71,7 +73,10 @@ class Spreading:
         return np.flatnonzero(~self._is_done & self._has_current)
 
     def _spread_from(self, front: Index, progress: Progress) -> None:
-        while len(front):
+        """Each step has a cost that grows with the grid, so a front that creeps along a chain is given up."""
+        for _ in range(int(_MOST_STEPS * np.sqrt(len(self._is_done)))):
+            if not len(front):
+                return
             front = self._fit(front, self._candidates(front))
             progress("Settling nodes", int(np.count_nonzero(self._is_done)), len(self._is_done))
 

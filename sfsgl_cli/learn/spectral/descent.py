@@ -1,6 +1,6 @@
 """Nearest neighbours of very many points: random trees give first lists, and neighbours' neighbours improve them.
 
-The second is one step of the NN-descent of Dong, Charikar and Li. It suits voltages, which lie on sheets of few
+The second is one step of the NN-descent of Dong and co-workers. It suits voltages, which lie on sheets of few
 dimensions. Points are *rows*. The first so many rows may be found, and any further ones only ask.
 """
 

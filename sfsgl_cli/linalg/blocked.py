@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from sfsgl_cli.linalg.lanes import AHEAD, LANES, PANEL, gather, gather_panel, prefetch, scatter, scatter_panel
-from sfsgl_cli.model.arrays import Index, Mask, Matrix, Sparse, Vector
+from sfsgl_cli.model.arrays import Index, Mask, Matrix, Sparse, Vector, positions_in
 from sfsgl_cli.runtime.compiled import bare_kernel, kernel
 from sfsgl_cli.runtime.threads import parallel_map, slices
 
@@ -17,8 +17,7 @@ class Triangle:
         lower.eliminate_zeros()
         lower.sort_indices()
         self.order = order
-        self.position = np.empty(len(order), np.int64)
-        self.position[order] = np.arange(len(order))
+        self.position = positions_in(order)
         self.arrays = lower.indptr.astype(np.int64), lower.indices.astype(np.int32, copy=False), lower.data
         self._every = np.ones(len(order), bool)
         self._panels = _find_panels(*self.arrays[:2])

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sfsgl_cli.model.arrays import Index, Sparse
+from sfsgl_cli.model.arrays import Index, Sparse, positions_in
 from sfsgl_cli.runtime.compiled import kernel
 
 
@@ -29,22 +29,16 @@ class Elimination:
 def eliminate(matrix: Sparse, order: Index) -> Elimination:
     """`order` as a postorder in which each column's fullest child comes right before it, so that they form a block."""
     order = order.astype(np.int64)
-    starts, rows = matrix.indptr.astype(np.int64), _inverse(order)[matrix.indices]
+    starts, rows = matrix.indptr.astype(np.int64), positions_in(order)[matrix.indices]
     parent = _tree(starts, rows, order)
     counts = _column_counts(starts, rows, order, parent, _postorder(parent, np.zeros(len(order), np.int64)))
     postorder = _postorder(parent, counts)
-    return Elimination(order[postorder], np.append(_inverse(postorder), -1)[parent[postorder]], counts[postorder])
+    return Elimination(order[postorder], np.append(positions_in(postorder), -1)[parent[postorder]], counts[postorder])
 
 
 def factor_entries(matrix: Sparse, order: Index) -> int:
     """Entries of `L` for `matrix[order][:, order]`."""
     return int(eliminate(matrix, order).counts.sum())
-
-
-def _inverse(order: Index) -> Index:
-    position = np.empty(len(order), np.int64)
-    position[order] = np.arange(len(order))
-    return position
 
 
 @kernel

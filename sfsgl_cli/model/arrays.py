@@ -49,6 +49,20 @@ def renumbering(keep: Mask) -> Index:
     return np.append(np.where(keep, np.cumsum(keep, dtype=np.int64) - 1, -1), -1)
 
 
+def positions_in(order: Index) -> Index:
+    """Where each item stands in this order of all of them."""
+    position = np.empty(len(order), np.int64)
+    position[order] = np.arange(len(order))
+    return position
+
+
+def frozen(array: Index, kind: type | None = None) -> Index:
+    """A read-only view. Numba compiles again for each mix of types, layouts, and writable and read-only arrays."""
+    view: Index = np.ascontiguousarray(array, kind).view()
+    view.flags.writeable = False
+    return view
+
+
 def pair_keys(first: Index, second: Index, size: int) -> Index:
     """One number for each pair, where `second < size`. It is 64 bits wide, which NumPy's default is not on Windows."""
     return first.astype(np.int64) * size + second

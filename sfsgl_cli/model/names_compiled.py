@@ -4,7 +4,7 @@ import secrets
 
 import numpy as np
 
-from sfsgl_cli.model.arrays import Bytes, Index
+from sfsgl_cli.model.arrays import Bytes, Index, frozen
 from sfsgl_cli.runtime.compiled import kernel
 
 _LOWER = np.frombuffer(bytes(range(256)).lower(), np.uint8)
@@ -25,14 +25,7 @@ def label_spans(text: Bytes, starts: Index, lengths: Index) -> tuple[Index, Inde
 
 
 def _alike(text: Bytes, starts: Index, lengths: Index) -> tuple[Bytes, Index, Index]:
-    """Numba compiles again for each mix of types, layouts, and writable and read-only arrays."""
-    return _frozen(text, np.uint8), _frozen(starts, np.int64), _frozen(lengths, np.int64)
-
-
-def _frozen(array: Index, kind: type) -> Index:
-    view: Index = np.ascontiguousarray(array, kind).view()
-    view.flags.writeable = False
-    return view
+    return frozen(text, np.uint8), frozen(starts, np.int64), frozen(lengths, np.int64)
 
 
 @kernel

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sfsgl_cli.model.arrays import Bytes, Index, Vector
+from sfsgl_cli.model.arrays import Bytes, Index, Vector, frozen
 from sfsgl_cli.model.names import Names
 from sfsgl_cli.runtime.compiled import bare_kernel
 from sfsgl_cli.runtime.threads import parallel_batches, slices
@@ -22,17 +22,10 @@ def card_lines(names: Names, nodes: Names, first: Index, second: Index, values: 
         a, b, starts = first[part] % len(nodes), second[part] % len(nodes), names.starts[part.start : part.stop + 1]
         size = starts[-1] - starts[0] + node_lengths[a].sum() + node_lengths[b].sum() + _NUMBER_BYTES * len(a)
         out, numbers = np.empty(size, np.uint8), _decimal(values[part])
-        text, cuts, node_text, node_cuts = map(_frozen, (names.text, starts, nodes.text, nodes.starts))
+        text, cuts, node_text, node_cuts = map(frozen, (names.text, starts, nodes.text, nodes.starts))
         return out[: _fill(out, text, cuts, node_text, node_cuts, a, b, *numbers)].tobytes()
 
     yield from parallel_batches(lines, slices(len(values), 1 << 15))
-
-
-def _frozen(array: Index) -> Index:
-    """Numba compiles again for each mix of writable and read-only arrays."""
-    view = array.view()
-    view.flags.writeable = False
-    return view
 
 
 def _decimal(values: Vector) -> tuple[Index, Index]:

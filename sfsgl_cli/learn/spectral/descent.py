@@ -42,10 +42,15 @@ def descend(points: Matrix, questions: Matrix, count: int) -> Index:
     return lists.nearest.astype(np.int64)
 
 
+def centre_and_scale(points: Matrix) -> tuple[Vector, float]:
+    """What brings the points to about 1 around zero, so that single precision serves."""
+    centre = points.mean(axis=0)
+    return centre, 1 / (max(points.max() - centre.min(), centre.max() - points.min()) or 1.0)
+
+
 def _as_rows(points: Matrix, questions: Matrix) -> Matrix:
     """In single precision, and so centred and scaled; padded."""
-    width, centre = points.shape[1], points.mean(axis=0)
-    scale = 1 / (max(points.max() - centre.min(), centre.max() - points.min()) or 1.0)
+    width, (centre, scale) = points.shape[1], centre_and_scale(points)
     rows = np.zeros((len(points) + len(questions), padded_width(width)), np.float32)
     for given, own in zip((points, questions), np.split(rows, [len(points)])):
         for part in slices(len(given), 2048):

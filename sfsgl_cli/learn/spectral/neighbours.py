@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import faiss
 import numpy as np
 
-from sfsgl_cli.learn.spectral.descent import descend
+from sfsgl_cli.learn.spectral.descent import centre_and_scale, descend
 from sfsgl_cli.model.arrays import Index, Matrix, Vector, first_of_each
 from sfsgl_cli.model.graph import Graph, components
 from sfsgl_cli.runtime.compiled import kernel, vector_kernel
@@ -39,8 +39,7 @@ def _one_thread() -> Iterator[None]:
 
 def search(points: Matrix, queries: Matrix, count: int) -> Index:
     """For each query, about the `count` nearest points, nearest first; -1 where there are too few."""
-    centre = points.mean(axis=0)
-    scale = 1 / (max(points.max() - centre.min(), centre.max() - points.min()) or 1.0)
+    centre, scale = centre_and_scale(points)
     keys = ((points - centre) * scale).astype(np.float32)
     asked = keys if queries is points else ((queries - centre) * scale).astype(np.float32)
     found = np.empty((len(queries), count), np.int64)
